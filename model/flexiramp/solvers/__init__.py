@@ -1,0 +1,1 @@
+"""Find a solver, run it, and say truthfully how it ended."""

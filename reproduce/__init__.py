@@ -1,0 +1,1 @@
+"""The replication: `python -m reproduce.all`."""
