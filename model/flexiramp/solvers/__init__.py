@@ -1,1 +1,18 @@
-"""Find a solver, run it, and say truthfully how it ended."""
+"""Find a solver, run it on a Pyomo model, and say truthfully how it ended."""
+
+from flexiramp.solvers.discovery import SOLVER_NAMES, SolverInfo, default_global_solver, find_solver, list_solvers
+from flexiramp.solvers.outcome import NoSolutionInTime, Outcome, ReportedInfeasible, ReportedUnbounded
+from flexiramp.solvers.solving import solve
+
+__all__ = [
+    "SOLVER_NAMES",
+    "NoSolutionInTime",
+    "Outcome",
+    "ReportedInfeasible",
+    "ReportedUnbounded",
+    "SolverInfo",
+    "default_global_solver",
+    "find_solver",
+    "list_solvers",
+    "solve",
+]

@@ -1,0 +1,60 @@
+"""Put a solver's point into the model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from flexiramp.solvers.problem import Problem, limits
+
+
+def load(problem: Problem, point: Sequence[float | None]) -> None:
+    """Set the values exactly as the solver gave them. A variable that it never saw gets one within its bounds."""
+    unseen = problem.unused_variables()
+    for variable, level in zip(problem.variables, point, strict=True):
+        if level is None:
+            unseen.append(variable)
+        elif not variable.fixed:
+            variable.set_value(float(level), skip_validation=True)
+    for variable in unseen:
+        level = variable.value if variable.value is not None and math.isfinite(variable.value) else 0.0
+        _set_nearest(variable, level, *limits(*variable.bounds), variable.is_integer())
+
+
+def snap(problem: Problem) -> None:
+    """Make the integers whole and the bounds exact."""
+    for variable, bounds, integer in zip(problem.variables, problem.bounds, problem.integer, strict=True):
+        _set_nearest(variable, variable.value, *bounds, integer)
+
+
+def _set_nearest(variable: Any, level: float, lower: float, upper: float, integer: bool) -> None:
+    level = min(max(level, lower), upper)
+    if integer:
+        whole = round(level)
+        level = whole + (whole < lower - 1e-9) - (whole > upper + 1e-9)
+    variable.set_value(level + 0.0, skip_validation=True)  # adding 0.0 turns -0.0 into 0.0
+
+
+@contextmanager
+def restored_on_failure(problem: Problem) -> Iterator[None]:
+    """A point that was rejected must not stay in the model."""
+    before = [(variable, variable.value) for variable in (*problem.variables, *problem.unused_variables())]
+    try:
+        yield
+    except BaseException:
+        for variable, level in before:
+            variable.set_value(level, skip_validation=True)
+        raise
+
+
+@contextmanager
+def integers_fixed(problem: Problem) -> Iterator[None]:
+    """Hold the integer variables at their current values."""
+    free = [variable for variable in problem.variables if variable.is_integer() and not variable.fixed]
+    for variable in free:
+        variable.fix()
+    try:
+        yield
+    finally:
+        for variable in free:
+            variable.unfix()
