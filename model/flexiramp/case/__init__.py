@@ -2,5 +2,21 @@
 
 from flexiramp.case.data import Case, Network, Settings
 from flexiramp.case.make import make_case
+from flexiramp.case.read import read_case
+from flexiramp.case.rules import check_case
+from flexiramp.case.shipped import EXAMPLES, example_path, load_example, write_example
+from flexiramp.case.write import write_case
 
-__all__ = ["Case", "Network", "Settings", "make_case"]
+__all__ = [
+    "EXAMPLES",
+    "Case",
+    "Network",
+    "Settings",
+    "check_case",
+    "example_path",
+    "load_example",
+    "make_case",
+    "read_case",
+    "write_case",
+    "write_example",
+]

@@ -1,0 +1,170 @@
+"""What makes a case valid. `make_case` and the reader apply the same rules, and differ in how they name the place."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from flexiramp.case import schema
+from flexiramp.case.data import Case, Network
+from flexiramp.case.faults import Faults, quote
+from flexiramp.case.schema import Field, Range
+
+ROUNDING = 1e-9
+"""The relative slack in a sum that should be exact."""
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A broken rule, at a field of `Case` or `Network` and positions counted from 0."""
+
+    field: str
+    cause: str
+    hour: int | None = None
+    item: int | None = None
+
+
+def check_case(case: Case) -> Case:
+    """Return `case`, or raise InputError with all of its faults."""
+    faults = Faults(f"the case {quote(case.name)}")
+    for cause in size_faults(case.n_hours, case.n_units, len(case.block_unit), case.n_buses):
+        faults.add("size", cause)
+    for breach in _structure(case):
+        faults.add(breach.field, breach.cause)
+    faults.raise_any()
+    for breach in (*_values(case), *joint_breaches(case)):
+        faults.add(breach.field, breach.cause)
+    faults.raise_any()
+    return case
+
+
+def size_faults(hours: int, units: int, blocks: int, buses: int) -> Iterator[str]:
+    for count, most, what in (
+        (hours, schema.HOURS.max_rows, "hours"),
+        (units, schema.UNITS.max_rows, "units"),
+        (buses, schema.BUSES.max_rows, "buses"),
+        (hours * units, schema.MAX_UNIT_HOURS, "units × hours"),
+        (hours * blocks, schema.MAX_BLOCK_HOURS, "blocks × hours"),
+        (hours * buses, schema.MAX_UNIT_HOURS, "buses × hours"),
+    ):
+        if count > most:
+            yield f"{count:,} {what} is over the limit of {most:,}"
+
+
+def setting_fault(setting: Field, value: Any) -> str | None:
+    """Why `value` will not do for this setting, if it will not."""
+    if isinstance(setting.kind, Range):
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return None if setting.kind.allows(float(value)) else setting.kind.complaint(float(value))
+    elif setting.kind == "flag":
+        if isinstance(value, bool | np.bool_):
+            return None
+    elif isinstance(value, str) and (not setting.choices or value in setting.choices):
+        return None
+    return f"must be {setting.allowed}, not {quote(value)}"
+
+
+def joint_breaches(case: Case) -> Iterator[Breach]:
+    """The rules that tie several values together. NaN stands for a value already refused, and breaks none."""
+    crossed = case.online & (case.p_min > case.p_max)
+    for unit in np.flatnonzero(crossed.any(axis=0)).tolist():
+        hours = np.flatnonzero(crossed[:, unit]).tolist()
+        pairs = {(case.p_min[hour, unit], case.p_max[hour, unit]) for hour in hours}
+        for hour in hours[:1] if len(pairs) == 1 and len(hours) == case.n_hours else hours:
+            when = "" if len(pairs) == 1 and len(hours) == case.n_hours else f" in hour {hour + 1}"
+            low, high = case.p_min[hour, unit], case.p_max[hour, unit]
+            cause = f"unit {quote(case.units[unit])} has p_min {low:.12g} above p_max {high:.12g}{when}"
+            yield Breach("p_min", cause, hour, unit)
+
+    offered, needed = case.by_unit(case.block_mw), case.highest.max(axis=0)
+    for unit in np.flatnonzero(offered < needed * (1 - ROUNDING)).tolist():
+        cause = f"add up to {offered[unit]:.12g} MW, less than its p_max of {needed[unit]:.12g}"
+        yield Breach("block_mw", f"the blocks of unit {quote(case.units[unit])} {cause}", item=unit)
+
+    spelling: dict[str, str] = {}
+    for owner in case.owners:
+        if (first := spelling.setdefault(owner.casefold(), owner)) != owner:
+            cause = f"{quote(owner)} and {quote(first)} differ only in letter case; spell one owner one way"
+            yield Breach("owner", cause, item=case.owner.index(owner))
+
+    if case.settings.derive_flex is True:
+        for name in ("flex_up", "flex_down"):
+            for hour in np.flatnonzero(getattr(case, name) > 0)[:1].tolist():
+                yield Breach(name, "a requirement is given, but derive_flex is true; keep one of the two", hour)
+
+    if network := case.network:
+        for line in np.flatnonzero((network.from_bus == network.to_bus) & (network.from_bus >= 0)).tolist():
+            yield Breach("to_bus", f"line {quote(network.lines[line])} starts and ends at the same bus", item=line)
+        totals = network.load_share.sum(axis=1)
+        wrong = np.flatnonzero(np.abs(totals - 1) > ROUNDING).tolist()
+        always = len(wrong) == case.n_hours and np.ptp(totals) == 0
+        for hour in wrong[:1] if always else wrong:
+            cause = f"the buses' shares of the demand add up to {totals[hour]:.6g}, not 1"
+            if not always:
+                buses, whole = totals[hour] * case.demand[hour], case.demand[hour]
+                cause += f", in hour {hour + 1} ({buses:.8g} MW of {whole:.8g})"
+            yield Breach("load_share", cause, hour)
+
+
+def _structure(case: Case) -> Iterator[Breach]:
+    """Names and references, without which the other rules cannot be put."""
+    if case.n_hours == 0 or case.n_units == 0:
+        yield Breach("size", "a case needs at least one hour and one unit")
+    names = {"units": case.units, "owner": case.owners}
+    references = {"bus": case.bus}
+    if network := case.network:
+        names |= {"buses": network.buses, "lines": network.lines}
+        references |= {"from_bus": network.from_bus, "to_bus": network.to_bus}
+        if len(network.load_share) != case.n_hours:
+            yield Breach("load_share", f"has {len(network.load_share)} hours, and the demand {case.n_hours}")
+    for field, given in names.items():
+        for name, count in Counter(given).items():
+            if count > 1 or not str(name).strip():
+                yield Breach(field, f"{quote(name)} is used {count} times" if count > 1 else "a name is blank")
+    for field, positions in references.items():
+        if ((positions < 0) | (positions >= case.n_buses)).any():
+            yield Breach(field, f"must be a position among the buses, from 0 to {case.n_buses - 1}")
+    for unit in np.flatnonzero(case.block_count == 0).tolist():
+        yield Breach("block_mw", f"unit {quote(case.units[unit])} has no block")
+
+
+def _values(case: Case) -> Iterator[Breach]:
+    """Each value against its range in the schema."""
+    columns = {column.name: column for column in (*schema.UNITS.columns, *schema.HOURS.columns)}
+    columns |= {"block_mw": schema.BLOCKS["mw"], "block_price": schema.BLOCKS["price"]}
+    yield from _ranges(
+        case, columns, {"unit": case.units, "block": tuple(np.take(case.units, case.block_unit).tolist())}
+    )
+    given = dataclasses.asdict(case.settings)
+    if network := case.network:
+        columns = {column.name: column for column in (*schema.BUSES.columns, *schema.LINES.columns)}
+        yield from _ranges(network, columns, {"bus": network.buses, "line": network.lines})
+        given["base_mva"] = network.base_mva
+    for setting in schema.SETTINGS:
+        value = given.get(setting.name, setting.default)
+        if value is not setting.default and (cause := setting_fault(setting, value)):
+            yield Breach(setting.name, cause)
+
+
+def _ranges(data: Case | Network, columns: dict[str, Field], names: dict[str, tuple[str, ...]]) -> Iterator[Breach]:
+    for field in dataclasses.fields(data):
+        values = getattr(data, field.name)
+        allowed = columns[field.name].kind if field.name in columns else None
+        if values is None or not isinstance(allowed, Range):
+            continue
+        bad = np.argwhere(~allowed.allows(values))
+        if len(bad):
+            place = ", ".join(
+                f"hour {at + 1}"
+                if axis == "hour"
+                else f"{'unit' if axis == 'block' else axis} {quote(names[axis][at])}"
+                for axis, at in zip(field.metadata["axes"], bad[0].tolist(), strict=True)
+            )
+            more = f", and {len(bad) - 1:,} more" if len(bad) > 1 else ""
+            yield Breach(field.name, f"{allowed.complaint(values[tuple(bad[0])])} ({place}{more})")

@@ -1,0 +1,214 @@
+"""Every column and setting of the case format. The reader, its messages, the writer and the manual draw on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from flexiramp.case.data import VARIABLE_TYPES, Network, Settings
+
+FORMAT_VERSION = 1
+
+MAX_FILE_BYTES = 200_000_000
+MAX_UNIT_HOURS = 2_000_000
+MAX_BLOCK_HOURS = 20_000_000
+MAX_MAGNITUDE = 1e12
+"""Solvers take far larger numbers for infinity, and no market needs them."""
+
+
+@dataclass(frozen=True)
+class Range:
+    """The numbers that a field allows."""
+
+    words: str
+    test: Callable[[Any], Any]
+    unlimited: bool = False
+
+    def allows(self, values: Any) -> Any:
+        return (self.test(values) & (np.abs(values) <= MAX_MAGNITUDE)) | (self.unlimited & (values == math.inf))
+
+    def complaint(self, value: float) -> str:
+        if math.isnan(value) or (math.isinf(value) and not self.unlimited):
+            return f"must be a finite number, not {value}"
+        if self.test(value):
+            return f"must be at most {MAX_MAGNITUDE:g} in size, not {value:g}"
+        return f"must be {self.words}, not {value:.12g}"
+
+
+ANY = Range("a number", np.isfinite)
+NOT_NEGATIVE = Range("0 or more", lambda value: value >= 0)
+LIMIT = Range("0 or more", lambda value: value >= 0, unlimited=True)
+POSITIVE = Range("more than 0", lambda value: value > 0)
+NOT_ZERO = Range("a number other than 0", lambda value: value != 0)
+FRACTION = Range("a fraction from 0 to 1", lambda value: (value >= 0) & (value <= 1))
+COUNT = Range("a whole number from 1", lambda value: (value >= 1) & (value == np.floor(value)))
+
+
+@dataclass(frozen=True)
+class Field:
+    """One column or setting."""
+
+    name: str
+    kind: Range | Literal["text", "flag"]
+    unit: str
+    meaning: str
+    default: Any = None
+    blank: str = ""
+    """What a blank means, where `default` does not say it."""
+    required: bool = False
+    choices: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        if self.choices:
+            return " or ".join(f'"{choice}"' for choice in self.choices)
+        return self.kind.words if isinstance(self.kind, Range) else {"text": "text", "flag": "true or false"}[self.kind]
+
+    @property
+    def when_blank(self) -> str:
+        if self.required:
+            return "required"
+        if self.blank or self.default is None or self.default == math.inf:
+            return self.blank or ("none" if self.default is None else "no limit")
+        return f"{self.default:g}" if isinstance(self.default, float) else str(self.default).lower()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One file of a folder, or one sheet of a workbook."""
+
+    name: str
+    max_rows: int
+    columns: tuple[Field, ...]
+
+    def __getitem__(self, name: str) -> Field:
+        return next(column for column in self.columns if column.name == name)
+
+
+_HOUR = Field("hour", COUNT, "", "The hour's number", required=True)
+_UNIT = Field("unit", "text", "", "A unit of `units.csv`", required=True)
+_VARIABLE = ", ".join(f"`{kind}`" for kind in VARIABLE_TYPES)
+
+UNITS = Layout(
+    "units",
+    20_000,
+    (
+        Field("unit", "text", "", "The unit's name", required=True),
+        Field("owner", "text", "", "The supplier that offers it in the games", blank="the unit itself"),
+        Field("type", "text", "", f"A label; {_VARIABLE} count against the net load"),
+        Field("bus", "text", "", "Its bus in `buses.csv`", blank="required on a network"),
+        Field("p_min", NOT_NEGATIVE, "MW", "Least output when online", 0.0),
+        Field("p_max", NOT_NEGATIVE, "MW", "Greatest output", required=True),
+        Field("marginal_cost", ANY, "$/MWh", "The offer of each block that has no price", 0.0),
+        Field("no_load_cost", ANY, "$/h", "Paid for each hour online", 0.0),
+        Field("ramp_up", LIMIT, "MW/h", "Greatest rise between two online hours", math.inf),
+        Field("ramp_down", LIMIT, "MW/h", "Greatest fall between two online hours", math.inf),
+        Field("p_initial", NOT_NEGATIVE, "MW", "Output in the hour before hour 1", blank="hour 1 is free"),
+        Field("reserve_max", LIMIT, "MW", "Most spinning reserve; headroom always limits it too", math.inf),
+        Field("reserve_price", ANY, "$/MW", "Its offer for an hour of reserve", 0.0),
+        Field("ramp_penalty", NOT_NEGATIVE, "$/MW", "What ramp costs its owner in the games", 0.0),
+        Field("fuel_alpha", ANY, "$/h", "α in the true cost α + βp + γp²"),
+        Field("fuel_beta", ANY, "$/MWh", "β in the true cost"),
+        Field("fuel_gamma", NOT_NEGATIVE, "$/MW²h", "γ in the true cost"),
+    ),
+)
+HOURS = Layout(
+    "hours",
+    8_784,
+    (
+        _HOUR,
+        Field("demand", NOT_NEGATIVE, "MW", "The whole market's demand", required=True),
+        Field("reserve", NOT_NEGATIVE, "MW", "Spinning reserve requirement", 0.0),
+        Field("opening_price", ANY, "$/MWh", "The price on which the games' bands start", blank="the cleared price"),
+        Field("flex_up", NOT_NEGATIVE, "MW", "Upward flexiramp requirement", 0.0),
+        Field("flex_down", NOT_NEGATIVE, "MW", "Downward flexiramp requirement", 0.0),
+    ),
+)
+BLOCKS = Layout(
+    "blocks",
+    500_000,
+    (
+        _UNIT,
+        Field("block", COUNT, "", "Its place in the unit's filling order", required=True),
+        Field("mw", NOT_NEGATIVE, "MW", "The block's own length", required=True),
+        Field("price", ANY, "$/MWh", "The block's offer", blank="the marginal cost"),
+    ),
+)
+UNIT_HOURS = Layout(
+    "unit_hours",
+    MAX_UNIT_HOURS,
+    (
+        _HOUR,
+        _UNIT,
+        *(
+            Field(like.name, like.kind, like.unit, "This hour's value", blank="as in `units.csv`")
+            for like in (UNITS["marginal_cost"], UNITS["p_min"], UNITS["p_max"])
+        ),
+        Field("online", "flag", "", "Whether the unit runs", True),
+    ),
+)
+BUSES = Layout(
+    "buses",
+    100_000,
+    (
+        Field("bus", "text", "", "The bus's name", required=True),
+        Field("load_share", ANY, "fraction", "Its share of the demand", 0.0),
+    ),
+)
+BUS_HOURS = Layout(
+    "bus_hours",
+    MAX_UNIT_HOURS,
+    (
+        _HOUR,
+        Field("bus", "text", "", "A bus of `buses.csv`", required=True),
+        Field("load_share", ANY, "fraction", "This hour's share", blank="as in `buses.csv`"),
+        Field("demand", ANY, "MW", "This hour's demand at the bus, in place of a share"),
+    ),
+)
+LINES = Layout(
+    "lines",
+    200_000,
+    (
+        Field("line", "text", "", "The line's name", required=True),
+        Field("from_bus", "text", "", "Where a positive flow starts", required=True),
+        Field("to_bus", "text", "", "Where it ends", required=True),
+        Field("reactance", NOT_ZERO, "p.u.", "Series reactance on `base_mva`", required=True),
+        Field("limit", LIMIT, "MW", "Greatest flow either way", math.inf),
+        Field("tap", POSITIVE, "", "A transformer's turns ratio", 1.0),
+        Field("shift", ANY, "degrees", "A phase shifter's angle", 0.0),
+    ),
+)
+LAYOUTS = (UNITS, HOURS, BLOCKS, UNIT_HOURS, BUSES, BUS_HOURS, LINES)
+
+SETTINGS = (
+    Field("format_version", COUNT, "", "The version of this format", 1),
+    Field("name", "text", "", "The case's name in reports", blank="the folder's name"),
+    Field(
+        "headroom",
+        "text",
+        "",
+        "The output from which reserve headroom is measured",
+        Settings.headroom,
+        choices=("same-hour", "previous-hour"),
+    ),
+    Field("price_cap", POSITIVE, "$/MWh", "The price of shortage and of surplus", blank="neither is allowed"),
+    Field("flex_shortfall_price", NOT_NEGATIVE, "$/MW", "The price of unmet flexiramp", Settings.flex_shortfall_price),
+    Field(
+        "derive_flex",
+        "flag",
+        "",
+        "Derive flexiramp requirements from the change in net load and the forecast error",
+        Settings.derive_flex,
+    ),
+    Field("load_error", FRACTION, "fraction", "Standard deviation of the demand forecast", Settings.load_error),
+    Field("wind_error", FRACTION, "fraction", "Standard deviation of wind and solar forecasts", Settings.wind_error),
+    Field("flex_sigmas", NOT_NEGATIVE, "", "Standard deviations that derived flexiramp covers", Settings.flex_sigmas),
+    Field("base_mva", POSITIVE, "MVA", "The base of the lines' reactances", Network.base_mva),
+    Field("encoding", "text", "", 'The code page of files that are not Unicode, such as "cp1250"', blank="detected"),
+    Field("decimal", "text", "", "The decimal mark in every file", blank="detected", choices=(".", ",")),
+)

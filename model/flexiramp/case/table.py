@@ -1,0 +1,236 @@
+"""Give a sheet's cells their meaning: find each column, and read it by its type."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexiramp.arrays import Floats, Ints
+from flexiramp.case import cells
+from flexiramp.case.cells import Cell
+from flexiramp.case.faults import MOST_ALIKE, Faults, plain, quote, suggest
+from flexiramp.case.schema import Field, Layout, Range
+from flexiramp.case.sheet import Sheet, find_header, split_heading
+
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
+"""Columns that are the user's own, as is any whose heading starts with #."""
+
+_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\- ]*")
+_SURE_POINT = re.compile(r"\.(?:\d{1,2}|\d{4,})(?!\d)")
+
+
+@dataclass
+class Table:
+    """One file's columns. A number that was refused reads as NaN, so that it causes no further faults."""
+
+    layout: Layout
+    label: str
+    delimiter: str
+    row_numbers: list[int]
+    columns: dict[str, Sequence[Cell]]
+    faults: Faults
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def fault(self, index: int, column: str, cause: str) -> None:
+        self.faults.add(self.label, cause, self.row_numbers[index], column)
+
+    @cached_property
+    def own_decimal(self) -> str | None:
+        """The decimal mark that this file's own numbers show: that of most, if they differ."""
+        votes = {".": 0, ",": 0}
+        for name, column in self.columns.items():
+            field = self.layout[name]
+            if not isinstance(field.kind, Range):
+                continue
+            written = [cell for cell in column if isinstance(cell, str) and ("." in cell or "," in cell)]
+            joined = " ".join(written)
+            if _PLAIN_NUMBERS.fullmatch(joined) and (sure := len(_SURE_POINT.findall(joined))):
+                votes["."] += sure
+                continue
+            for cell in itertools.islice(dict.fromkeys(written), 20_000):
+                if len(found := cells.readings(cell, field)) == 1:
+                    votes[next(iter(found))] += 1
+        return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+    def texts(self, name: str) -> list[str]:
+        column = self.columns.get(name, [""] * len(self))
+        read = {cell: cells.text(cell) for cell in set(column)}
+        texts = [read[cell] for cell in column]
+        if "" in read.values() and self.layout[name].required and name in self.columns:
+            for index in (index for index, text in enumerate(texts) if not text):
+                self.fault(index, name, "is blank, but is required")
+        return texts
+
+    def numbers(self, name: str) -> np.ma.MaskedArray:
+        """A column of numbers, or of flags as 0 and 1, with its blank cells masked."""
+        field = self.layout[name]
+        if name not in self.columns:
+            return np.ma.array(np.full(len(self), math.nan), mask=np.full(len(self), not field.required))
+        column = self.columns[name]
+        read = self._read_plain(column, field) or self._read_each(column, field)
+        values = np.array([read[cell] for cell in column], dtype=float)
+        blanks = {cell for cell, value in read.items() if value is None}
+        blank = np.array([cell in blanks for cell in column], dtype=bool)
+        if isinstance(field.kind, Range):
+            for index in np.flatnonzero(~field.kind.allows(values) & ~np.isnan(values)).tolist():
+                self.fault(index, name, field.kind.complaint(values[index]))
+                values[index] = math.nan
+        if field.required:
+            for index in np.flatnonzero(blank).tolist():
+                self.fault(index, name, "is blank, but is required")
+        return np.ma.array(values, mask=blank & (not field.required))
+
+    def filled(self, name: str) -> Floats:
+        """A column of numbers with the default in its blank cells."""
+        return self.numbers(name).filled(self.layout[name].default or 0.0)
+
+    def names(self, name: str) -> list[str]:
+        """A column that names each row, once."""
+        names = self.texts(name)
+        first: dict[str, int] = {}
+        for index, text in enumerate(names):
+            if text and first.setdefault(text, index) != index:
+                self.fault(index, name, f"{quote(text)} is already in row {self.row_numbers[first[text]]}")
+        return names
+
+    def positions(self, name: str, known: Sequence[str], source: str) -> Ints:
+        """Where each of a column's names stands among `known`, or -1. `g1` finds `G1`, and `1.0` finds `1`."""
+        texts = self.texts(name)
+        exact = {text: position for position, text in enumerate(known)}
+        loose: dict[str, int] = {}
+        for text, position in exact.items():
+            loose[_loosely(text)] = -1 if _loosely(text) in loose else position
+        found = {text: exact.get(text, loose.get(_loosely(text), -1)) for text in set(texts)}
+        positions = np.array([found[text] for text in texts], dtype=int)
+        unknown = [index for index in np.flatnonzero(positions < 0).tolist() if texts[index]]
+        for count, index in enumerate(unknown if any(known) else ()):
+            hint = suggest(texts[index], known) if count < MOST_ALIKE else ""
+            self.fault(index, name, f"{quote(texts[index])} is not in {source}{hint}")
+        return positions
+
+    def _read_plain(self, column: Sequence[Cell], field: Field) -> dict[Cell, float | None] | None:
+        """The quick way, for a column of nothing but bare numbers."""
+        distinct = set(column)
+        written = "".join(cell for cell in distinct if isinstance(cell, str))
+        if field.kind != "flag" and _PLAIN_NUMBERS.fullmatch(written) and (self.decimal == "." or "." not in written):
+            with suppress(ValueError):
+                return {cell: None if cell == "" else float(cell) for cell in distinct}
+        return None
+
+    def _read_each(self, column: Sequence[Cell], field: Field) -> dict[Cell, float | None]:
+        read: dict[Cell, float | None] = {}
+        refused = {}
+        for cell in set(column):
+            try:
+                if field.kind == "flag":
+                    read[cell] = cells.flag(cell) if cells.text(cell) else None
+                else:
+                    read[cell] = cells.number(cell, field, self.decimal)
+            except ValueError as error:
+                read[cell], refused[cell] = math.nan, str(error)
+        for index, cell in enumerate(column if refused else ()):
+            if cell in refused:
+                self.fault(index, field.name, refused[cell])
+        return read
+
+
+def _loosely(name: str) -> str:
+    whole = re.fullmatch(r"0*(\d+?)(?:[.,]0{1,2})?", name)
+    return whole[1] if whole else " ".join(name.casefold().split())
+
+
+def settle_decimals(tables: Sequence[Table], stated: str | None) -> None:
+    """Give each table its decimal mark: as stated, else as its own numbers show, else as files saved like it show.
+
+    Other files never make thousands of a point, because a script may have written this one.
+    """
+    for table in tables:
+        table.decimal = stated or table.own_decimal
+        if table.decimal:
+            continue
+        shown = {other.own_decimal for other in tables if other.delimiter == table.delimiter} - {None}
+        written = "".join(
+            cell
+            for name, column in table.columns.items()
+            if isinstance(table.layout[name].kind, Range)
+            for cell in set(column)
+            if isinstance(cell, str)
+        )
+        if shown == {"."} or (table.delimiter == "," and "," not in written):
+            table.decimal = "."
+        elif shown == {","} and "." not in written:
+            table.decimal = ","
+
+
+def make_table(sheet: Sheet, layout: Layout, faults: Faults) -> Table:
+    """Split a sheet into the layout's columns, noting each heading and row that does not fit."""
+    start, named = find_header(sheet.rows, layout)
+    if not named:
+        required = ", ".join(column.name for column in layout.columns if column.required)
+        cause = "has no header row" if sheet.rows else "is empty"
+        faults.add(sheet.label, f"{cause}; it needs the columns {required}, separated by commas, semicolons or tabs")
+        return Table(layout, sheet.label, sheet.delimiter, [], {}, faults)
+
+    header = sheet.rows[start]
+    kept = [at for at in range(start + 1, len(sheet.rows)) if not _is_aside(sheet.rows[at], header)]
+    numbers = [sheet.numbers[at] for at in kept]
+    if len(kept) > layout.max_rows:
+        faults.add(sheet.label, f"has more than the limit of {layout.max_rows:,} rows")
+    rows = [sheet.rows[at] for at in kept]
+    width = len(header)
+    for index in (index for index, row in enumerate(rows) if len(row) != width):
+        row = rows[index]
+        if extra := [cell for cell in row[width:] if cells.text(cell)]:
+            hint = "; a name or number that holds a comma needs quotes" if sheet.delimiter == "," else ""
+            faults.add(sheet.label, f"{quote(extra[0])} lies beyond the last heading{hint}", numbers[index])
+        rows[index] = [*row[:width], *[""] * (width - len(row))]
+
+    table = Table(layout, sheet.label, sheet.delimiter, numbers, {}, faults)
+    for position, heading in enumerate(header):
+        _add_column(table, position, heading, [row[position] for row in rows], sheet.numbers[start])
+    for column in layout.columns:
+        if column.required and column.name not in table.columns:
+            faults.add(sheet.label, f"the required column {column.name} is missing", sheet.numbers[start])
+    return table
+
+
+def _is_aside(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
+    """Whether a row is the header again, or a comment. A row with a number is data: a unit may be called `#1`."""
+    first = row[0]
+    if isinstance(first, str) and first.startswith("#"):
+        return not any(re.fullmatch(r"[\d.,]+", cells.text(cell)) for cell in row[1:])
+    return row == header
+
+
+def _add_column(table: Table, position: int, heading: Cell, column: list[Cell], row: int) -> None:
+    written = cells.text(heading)
+    name, unit = split_heading(heading)
+    known = {plain(field.name): field for field in table.layout.columns}
+    if (written.startswith("#") and not (position == 0 and name in known)) or name in REMARKS:
+        return
+    if name in ("", "unnamed0"):
+        texts = [cells.text(cell) for cell in column]
+        counts_rows = position == 0 and all(text.isdigit() for text in texts)  # as pandas and R write
+        for index in [] if counts_rows else [index for index, text in enumerate(texts) if text][:1]:
+            table.fault(index, str(position + 1), f"{quote(texts[index])} has no heading above it")
+    elif name not in known:
+        names = [field.name for field in known.values()]
+        hint = suggest(name, names) or f" (the columns are {', '.join(names)})"
+        cause = f"{quote(written)} is not a column{hint}; to keep a column of your own, start its heading with #"
+        table.faults.add(table.label, cause, row)
+    elif (field := known[name]).name in table.columns:
+        table.faults.add(table.label, "appears twice", row, field.name)
+    else:
+        if unit and field.unit and not cells.is_unit(unit, field):
+            table.faults.add(table.label, f"must be in {field.unit}, not {quote(unit)}", row, field.name)
+        table.columns[field.name] = column
