@@ -1,7 +1,7 @@
 """Put a solver's point into the model."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,8 +42,7 @@ def restored_on_failure(problem: Problem) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        for variable, level in before:
-            variable.set_value(level, skip_validation=True)
+        _assign(before)
         raise
 
 
@@ -58,3 +57,19 @@ def integers_fixed(problem: Problem) -> Iterator[None]:
     finally:
         for variable in free:
             variable.unfix()
+
+
+@contextmanager
+def values_hidden(problem: Problem) -> Iterator[None]:
+    """Blank the free variables, so that an earlier answer cannot steer the next solve."""
+    before = [(variable, variable.value) for variable in problem.variables]
+    try:
+        _assign((variable, None) for variable in problem.variables)
+        yield
+    finally:
+        _assign(before)
+
+
+def _assign(levels: Iterable[tuple[Any, float | None]]) -> None:
+    for variable, level in levels:
+        variable.set_value(level, skip_validation=True)

@@ -5,11 +5,14 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from flexiramp.errors import SolverError
+
+SECONDS_TO_WIND_UP = 3.0
 
 
 @dataclass(frozen=True)
@@ -32,31 +35,59 @@ class Run:
 
 
 def run_program(command: list[str], folder: Path | None, seconds: float | None) -> Run:
-    """Run `command` in `folder` on one thread, for `seconds` at most."""
+    """Run `command` in `folder` on one thread.
+
+    After `seconds` it is interrupted, which lets a solver write out its best point, and soon after that it is killed.
+    """
     environment = {name: text for name, text in os.environ.items() if name not in ("couenne_options", "bonmin_options")}
     environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile() as log:
+    with tempfile.TemporaryFile() as log, _process_group() as group:
         try:
             process = subprocess.Popen(
-                command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log, process_group=0
+                command,
+                cwd=folder,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                process_group=group,
             )
         except OSError as error:
             raise SolverError(f"{command[0]} could not be started ({error.strerror})") from error
         try:
-            exit_status = process.wait(seconds)
-        except subprocess.TimeoutExpired:
-            exit_status = None
+            overran = not _ends_within(process, seconds)
+            if overran and group is not None:
+                os.killpg(group, signal.SIGINT)
+                _ends_within(process, SECONDS_TO_WIND_UP)
         finally:
-            _stop(process)
+            process.kill()
+            process.wait()
         log.seek(0)
+        exit_status = None if overran and process.returncode != 0 else process.returncode
         return Run(exit_status, log.read().decode(errors="replace"))
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """End the process and whatever it started: a solver on PATH is often a wrapper script."""
+def _ends_within(process: subprocess.Popen[bytes], seconds: float | None) -> bool:
+    with suppress(subprocess.TimeoutExpired):
+        process.wait(seconds)
+    return process.returncode is not None
+
+
+@contextmanager
+def _process_group() -> Iterator[int | None]:
+    """A new process group, all of which dies when the block ends or when Python does, however it does.
+
+    A solver on PATH is often a wrapper script, so killing the one child is not enough. The group's first member is a
+    shell that waits for our end of a pipe to close. Windows has no such groups.
+    """
     if sys.platform == "win32":
-        process.kill()
-    else:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
+        yield None
+        return
+    guard = ["/bin/sh", "-c", "trap '' INT HUP; read line; kill -s KILL 0"]
+    with subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0) as leader:
+        try:
+            yield leader.pid
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(leader.pid, signal.SIGKILL)
+            leader.wait()
