@@ -7,7 +7,13 @@ stopped like the program.
 import sys
 from pathlib import Path
 
-_RESULT_CODES = {"SUCCESS": 3, "INFEASIBLE": 220, "CONTINUOUS_UNBOUNDED": 300}
+_RESULT_CODES = {
+    "SUCCESS": 3,
+    "INFEASIBLE": 220,
+    "CONTINUOUS_UNBOUNDED": 300,
+    "LIMIT_EXCEEDED": 400,
+    "USER_INTERRUPT": 400,
+}
 _NO_OBJECTIVE = 1e40
 
 
@@ -23,10 +29,7 @@ def main(path: Path) -> None:
 
     status = bonmin.stats()["return_status"]
     point = answer["x"].elements() if abs(float(answer["f"])) < _NO_OBJECTIVE else []
-    if status in ("LIMIT_EXCEEDED", "USER_INTERRUPT"):
-        code = 421 if point else 410
-    else:
-        code = _RESULT_CODES.get(status, 500)
+    code = _RESULT_CODES.get(status, 500)
     lines = [status, "", "Options", 0, len(model.g), 0, len(model.x), len(point), *point, f"objno 0 {code}"]
     path.with_suffix(".sol").write_text("".join(f"{line}\n" for line in lines))
 

@@ -9,13 +9,16 @@ from flexiramp.solvers.problem import Problem, limits
 
 
 def load(problem: Problem, point: Sequence[float | None]) -> None:
-    """Set the values exactly as the solver gave them. A variable that it never saw gets one within its bounds."""
-    unseen = problem.unused_variables()
+    """Set the values exactly as the solver gave them."""
     for variable, level in zip(problem.variables, point, strict=True):
         if level is None:
-            unseen.append(variable)
+            fill_in([variable])
         elif not variable.fixed:
             variable.set_value(float(level), skip_validation=True)
+
+
+def fill_in(unseen: Iterable[Any]) -> None:
+    """Give variables that no solver sees the allowed value nearest to their own, or to zero."""
     for variable in unseen:
         level = variable.value if variable.value is not None and math.isfinite(variable.value) else 0.0
         _set_nearest(variable, level, *limits(*variable.bounds), variable.is_integer())
@@ -38,7 +41,7 @@ def _set_nearest(variable: Any, level: float, lower: float, upper: float, intege
 @contextmanager
 def restored_on_failure(problem: Problem) -> Iterator[None]:
     """A point that was rejected must not stay in the model."""
-    before = [(variable, variable.value) for variable in (*problem.variables, *problem.unused_variables())]
+    before = [(variable, variable.value) for variable in (*problem.variables, *problem.unused)]
     try:
         yield
     except BaseException:

@@ -33,7 +33,7 @@ def limits(lower: float | None, upper: float | None) -> tuple[float, float]:
 
 
 class Problem:
-    """The active parts of a model. `variables` holds, by column, the free variables that some part uses."""
+    """The active parts of a model. `variables` holds, by column, the free variables that some part uses; `unused` the rest."""
 
     def __init__(self, model: Any) -> None:
         objectives = list(model.component_data_objects(Objective, active=True))
@@ -57,6 +57,7 @@ class Problem:
             else:
                 self.rows.append(row)
         self.sos1_columns = [self._read_sos1(group) for group in self.sos1]
+        self.unused = [v for v in model.component_data_objects(Var) if not v.fixed and id(v) not in self._columns]
         self.bounds = [limits(*((v.value, v.value) if v.fixed else v.bounds)) for v in self.variables]
         self.integer: list[bool] = [variable.is_integer() for variable in self.variables]
         self.is_linear = self.objective.is_linear and all(row.is_linear for row in self.rows)
@@ -68,10 +69,6 @@ class Problem:
             column = self._columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return column
-
-    def unused_variables(self) -> list[Any]:
-        """The model's free variables that no solver will see."""
-        return [v for v in self.model.component_data_objects(Var) if not v.fixed and id(v) not in self._columns]
 
     def _read(self, part: Any, lower: float | None, body: Any, upper: float | None) -> Row:
         terms = generate_standard_repn(body)

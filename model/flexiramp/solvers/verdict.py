@@ -5,9 +5,9 @@ from typing import Any
 
 from flexiramp.errors import SolverError
 from flexiramp.solvers.discovery import SolverInfo
-from flexiramp.solvers.loading import integers_fixed, load, restored_on_failure, snap
+from flexiramp.solvers.loading import fill_in, integers_fixed, load, restored_on_failure, snap
 from flexiramp.solvers.outcome import Claim, NoSolutionInTime, ReportedInfeasible, ReportedUnbounded, Settings, Status
-from flexiramp.solvers.problem import Problem, Row
+from flexiramp.solvers.problem import Problem, Row, limits
 from flexiramp.solvers.verify import TOLERANCE, constraint_faults, evaluate, first_fault, variable_faults
 
 # Couenne and Bonmin stop an unbounded variable at a large number of their own, and call that optimal.
@@ -22,6 +22,7 @@ def checked_solve(model: Any, info: SolverInfo, settings: Settings) -> tuple[Sta
             f"{info.name} does not honour SOS1 constraints such as {problem.sos1[0].name}. Use scip, or a big-M form."
         )
     with restored_on_failure(problem):
+        fill_in(problem.unused)
         offered = _feasible_start(problem) if settings.start else None
         claim = _run(problem, info, settings)
         if claim.ending == "infeasible or unbounded":
@@ -42,7 +43,8 @@ def checked_solve(model: Any, info: SolverInfo, settings: Settings) -> tuple[Sta
 def _run(problem: Problem, info: SolverInfo, settings: Settings) -> Claim:
     if fault := next(constraint_faults(problem.constant_constraints), None):
         raise ReportedInfeasible(f"The model is infeasible: {fault}, and has no free variable.")
-    for variable, (lower, upper) in zip(problem.variables, problem.bounds, strict=True):
+    for variable in (*problem.variables, *problem.unused):
+        lower, upper = limits(*variable.bounds)
         if lower - upper > TOLERANCE:
             raise ReportedInfeasible(f"The model is infeasible: {variable.name} must lie in [{lower:g}, {upper:g}].")
     if not problem.variables:
