@@ -1,0 +1,126 @@
+"""A linear program in matrix form, with named families of columns and rows."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from flexiramp.arrays import Flags, Floats, Ints
+
+ABSENT = -1
+"""The index of a column or row that a family leaves out."""
+
+
+def pick(values: Floats, index: Ints) -> Floats:
+    """The values of a family, in its shape, with zero where it has no member."""
+    return np.append(values, 0.0)[index]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost @ x` with `lower <= x <= upper` and `row_lower <= matrix @ x <= row_upper`.
+
+    A lazy row is as binding as any other, but is handed to the solver only once it is violated.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lazy: Flags
+    columns: dict[str, Ints] = field(default_factory=dict)
+    rows: dict[str, Ints] = field(default_factory=dict)
+
+    def replace(self, **changes: Any) -> Program:
+        return dataclasses.replace(self, **changes)
+
+    def spread(self, **families: ArrayLike) -> Floats:
+        """A vector over all columns that holds these families' values, and zero elsewhere."""
+        vector = np.zeros(len(self.cost) + 1)
+        for name, values in families.items():
+            vector[self.columns[name]] = values
+        return vector[:-1]
+
+    def part(self, rows: Flags, columns: Flags) -> Program:
+        """The program on these rows and columns alone, without family names."""
+        return Program(
+            *(values[columns] for values in (self.cost, self.lower, self.upper, self.integer)),
+            self.matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)],
+            *(values[rows] for values in (self.row_lower, self.row_upper, self.lazy)),
+        )
+
+    def violation(self, x: Floats) -> float:
+        """How far `x` lies outside its worst bound or row."""
+        activity = self.matrix @ x
+        gaps = (self.lower - x, x - self.upper, self.row_lower - activity, activity - self.row_upper)
+        return float(max(gap.max(initial=0.0) for gap in gaps))
+
+
+class Builder:
+    """Collects families of columns and rows, each added as a whole array. It may extend an existing program."""
+
+    def __init__(self, start: Program | None = None) -> None:
+        self.columns: dict[str, Ints] = dict(start.columns) if start else {}
+        self.rows: dict[str, Ints] = dict(start.rows) if start else {}
+        self._column_data: list[tuple[Any, ...]] = []
+        self._row_data: list[tuple[Any, ...]] = []
+        self._entries: list[tuple[Any, ...]] = []
+        if start:
+            self._column_data.append((start.cost, start.lower, start.upper, start.integer))
+            self._row_data.append((start.row_lower, start.row_upper, start.lazy))
+            entries = start.matrix.tocoo()
+            self._entries.append((entries.data, entries.row, entries.col))
+
+    @staticmethod
+    def _number(store: list[tuple[Any, ...]], where: ArrayLike, *data: ArrayLike) -> Ints:
+        present, *values = np.broadcast_arrays(np.asarray(where, dtype=bool), *data)
+        index = np.full(present.shape, ABSENT)
+        index[present] = sum(len(earlier[0]) for earlier in store) + np.arange(present.sum())
+        store.append(tuple(value[present] for value in values))
+        return index
+
+    def add_columns(
+        self,
+        name: str,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        cost: ArrayLike = 0.0,
+        where: ArrayLike = True,
+        integer: bool = False,
+    ) -> Ints:
+        self.columns[name] = self._number(self._column_data, where, cost, lower, upper, integer)
+        return self.columns[name]
+
+    def add_rows(
+        self,
+        name: str,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        where: ArrayLike = True,
+        lazy: bool = False,
+    ) -> Ints:
+        self.rows[name] = self._number(self._row_data, where, lower, upper, lazy)
+        return self.rows[name]
+
+    def add_terms(self, rows: ArrayLike, columns: ArrayLike, coefficient: ArrayLike = 1.0) -> None:
+        """Add `coefficient * column` to each row; the three broadcast together, and absent members are skipped."""
+        row, column, value = np.broadcast_arrays(rows, columns, coefficient)
+        keep = (row != ABSENT) & (column != ABSENT) & (value != 0)
+        self._entries.append((value[keep], row[keep].astype(np.int32), column[keep].astype(np.int32)))
+
+    def program(self) -> Program:
+        cost, lower, upper, integer = (np.concatenate(parts) for parts in zip(*self._column_data, strict=True))
+        row_lower, row_upper, lazy = (np.concatenate(parts) for parts in zip(*self._row_data, strict=True))
+        value, row, column = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((value.astype(float), (row, column)), shape=(len(lazy), len(cost)))
+        matrix.eliminate_zeros()
+        cost, lower, upper, row_lower, row_upper = (a.astype(float) for a in (cost, lower, upper, row_lower, row_upper))
+        return Program(cost, lower, upper, integer, matrix, row_lower, row_upper, lazy, self.columns, self.rows)

@@ -1,0 +1,79 @@
+"""A separable convex quadratic over a program's rows, solved to the accuracy of a vertex.
+
+An interior-point method leaves noise of up to 1e-5 MW, which is enough to decide whether a ramp row binds and so to
+move a price. The answer is therefore polished: its active rows are solved again as equations.
+"""
+
+import numpy as np
+import piqp
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flexiramp.arrays import Floats
+from flexiramp.errors import SolverError
+from flexiramp.lp.program import Program
+
+_REGULARISATION = 1e-6
+_REFINEMENTS = 12
+_POLISHED = 1e-8
+_ACCEPTABLE = 1e-6
+
+
+def minimise_quadratic(program: Program, curvature: Floats) -> Floats:
+    """The point of least `cost @ x + curvature @ x**2 / 2`. The program must be feasible."""
+    equal = program.row_lower == program.row_upper
+    equations, ranges = program.matrix[np.flatnonzero(equal)], program.matrix[np.flatnonzero(~equal)]
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs, solver.settings.eps_rel = 1e-9, 1e-12
+    solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-10, 1e-13
+    solver.settings.max_iter = 100
+    solver.setup(
+        sparse.csc_matrix(sparse.diags_array(curvature)),
+        program.cost,
+        sparse.csc_matrix(equations),
+        program.row_lower[equal],
+        sparse.csc_matrix(ranges),
+        program.row_lower[~equal],
+        program.row_upper[~equal],
+        program.lower,
+        program.upper,
+    )
+    status = solver.solve()
+    result = solver.result
+    x = np.array(result.x)
+
+    # A side is active when its multiplier exceeds its slack.
+    on_lower, on_upper = result.z_bl > x - program.lower, result.z_bu > program.upper - x
+    low, high = equal.copy(), np.zeros_like(equal)
+    low[~equal] = result.z_l > ranges @ x - program.row_lower[~equal]
+    high[~equal] = result.z_u > program.row_upper[~equal] - ranges @ x
+    polished = np.where(on_lower, program.lower, np.where(on_upper, program.upper, x))
+    free, active = np.flatnonzero(~on_lower & ~on_upper), np.flatnonzero(low | high)
+    if len(free):
+        rows = program.matrix[active]
+        target = np.where(low, program.row_lower, program.row_upper)[active]
+        polished[free] += _newton_step(
+            curvature[free], (program.cost + curvature * polished)[free], rows[:, free], target - rows @ polished
+        )
+
+    def value(point: Floats) -> float:
+        return float(program.cost @ point + curvature @ point**2 / 2)
+
+    if program.violation(polished) <= _POLISHED and value(polished) <= value(x) + 1e-7 * (1 + abs(value(x))):
+        return polished
+    if program.violation(x) <= _ACCEPTABLE and result.info.duality_gap <= _ACCEPTABLE * (1 + abs(value(x))):
+        return np.clip(x, program.lower, program.upper)
+    raise SolverError(f"PIQP could not choose among tied answers ({status.name})")
+
+
+def _newton_step(curvature: Floats, gradient: Floats, rows: sparse.csr_array, shortfall: Floats) -> Floats:
+    """The step to the least point on `rows @ step == shortfall`. Rows may be dependent, and curvature zero."""
+    exact = sparse.block_array([[sparse.diags_array(curvature), rows.T], [rows, None]], format="csc")
+    nudge = _REGULARISATION * np.concatenate([np.ones(len(curvature)), -np.ones(len(shortfall))])
+    nudged = sparse.csc_array(exact + sparse.diags_array(nudge))
+    factor = splu(nudged, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    wanted = np.concatenate([-gradient, shortfall])
+    step = np.zeros(len(wanted))
+    for _ in range(_REFINEMENTS):
+        step += factor.solve(wanted - exact @ step)
+    return step[: len(curvature)]

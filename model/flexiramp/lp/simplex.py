@@ -1,0 +1,137 @@
+"""HiGHS on a matrix program, kept warm between solves, with lazy rows added as they are violated."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+
+from flexiramp.arrays import Flags, Floats, Ints
+from flexiramp.errors import SolverError
+from flexiramp.lp.program import Program
+
+FEASIBILITY = 1e-7
+
+_Status = highspy.HighsModelStatus
+_ENDINGS = {_Status.kOptimal: "optimal", _Status.kInfeasible: "infeasible", _Status.kUnbounded: "unbounded"}
+
+
+def highs_version() -> str:
+    return str(highspy.Highs().version())
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """How a solve ended. `dual` is the rise in cost for each unit rise in a row's bound; zero for integer programs."""
+
+    status: Literal["optimal", "best found", "infeasible", "unbounded", "no answer in time"]
+    x: Floats
+    dual: Floats
+    objective: float
+    bound: float
+
+    @property
+    def found(self) -> bool:
+        return self.status in ("optimal", "best found")
+
+
+class Simplex:
+    """One program in HiGHS. Change its costs or bounds and solve again, and it starts from the last basis."""
+
+    def __init__(self, program: Program, **options: Any) -> None:
+        self._integer = bool(program.integer.any())
+        self._highs = highspy.Highs()
+        defaults = {"output_flag": False, "mip_rel_gap": 1e-9, "presolve": "on" if self._integer else "off"}
+        self.set_options(**defaults | options)
+        self._load(program, np.flatnonzero(~program.lazy | self._integer))
+
+    def _load(self, program: Program, rows: Ints) -> None:
+        self.program = program
+        self._rows = rows[:0]
+        self._highs.clearModel()
+        size = len(program.cost)
+        none = np.zeros(0, dtype=np.int32)
+        self._highs.addCols(size, program.cost, program.lower, program.upper, 0, np.zeros(size, np.int32), none, none)
+        if self._integer:
+            self._highs.changeColsIntegrality(size, np.arange(size, dtype=np.int32), program.integer.astype(np.uint8))
+        self._add(rows)
+
+    def _add(self, rows: Ints) -> None:
+        block = self.program.matrix[rows]
+        lower, upper = self.program.row_lower[rows], self.program.row_upper[rows]
+        status = self._highs.addRows(len(rows), lower, upper, block.nnz, block.indptr[:-1], block.indices, block.data)
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused the model; its numbers may be too large")
+        self._rows = np.concatenate([self._rows, rows])
+
+    def set_options(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    @property
+    def rows_in_use(self) -> Flags:
+        """The rows that the solver holds, lazy ones that were once violated included."""
+        held = np.zeros(len(self.program.lazy), dtype=bool)
+        held[self._rows] = True
+        return held
+
+    def update(self, program: Program) -> None:
+        """Move to a program with the same columns and rows, or with more rows at the end, keeping the basis."""
+        old, self.program = self.program, program
+        if program.matrix is not old.matrix:
+            basis = self._highs.getBasis()
+            self._load(program, self._rows)
+            if basis.valid:
+                self._highs.setBasis(basis)
+            self._add(len(old.lazy) + np.flatnonzero(~program.lazy[len(old.lazy) :] | self._integer))
+            return
+        at = np.flatnonzero(program.cost != old.cost)
+        self._highs.changeColsCost(len(at), at.astype(np.int32), program.cost[at])
+        at = np.flatnonzero((program.lower != old.lower) | (program.upper != old.upper))
+        self._highs.changeColsBounds(len(at), at.astype(np.int32), program.lower[at], program.upper[at])
+        lower, upper = program.row_lower[self._rows], program.row_upper[self._rows]
+        at = np.flatnonzero((lower != old.row_lower[self._rows]) | (upper != old.row_upper[self._rows]))
+        self._highs.changeRowsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
+
+    def solve(self, time_limit: float | None = None) -> Solution:
+        """Solve the whole program. The time limit, in seconds, applies to integer programs."""
+        if self._integer:
+            self.set_options(time_limit=np.inf if time_limit is None else max(time_limit, 0.01))
+        program = self.program
+        while True:
+            status = self._run()
+            answer = self._highs.getSolution()
+            x = np.array(answer.col_value)
+            if status == "unbounded":
+                missing = ~self.rows_in_use
+            elif status == "optimal":
+                activity = program.matrix @ x
+                outside = np.maximum(program.row_lower - activity, activity - program.row_upper)
+                missing = (outside > FEASIBILITY) & ~self.rows_in_use
+            else:
+                break
+            if not missing.any():
+                break
+            self._add(np.flatnonzero(missing))
+        dual = np.zeros(len(program.lazy))
+        if status == "optimal" and not self._integer:
+            dual[self._rows] = answer.row_dual
+        info = self._highs.getInfo()
+        objective = info.objective_function_value
+        return Solution(status, x, dual, objective, info.mip_dual_bound if self._integer else objective)
+
+    def _run(self) -> Any:
+        highs = self._highs
+        highs.run()
+        if highs.getModelStatus() == _Status.kTimeLimit:
+            return "best found" if highs.getSolution().value_valid else "no answer in time"
+        for presolve in ("on", "off"):  # a stale basis or presolve can leave the status open; start afresh
+            if highs.getModelStatus() not in _ENDINGS:
+                usual = highs.getOptionValue("presolve")[1]
+                highs.clearSolver()
+                self.set_options(presolve=presolve)
+                highs.run()
+                self.set_options(presolve=usual)
+        if highs.getModelStatus() not in _ENDINGS:
+            raise SolverError(f"HiGHS stopped with no answer: {highs.modelStatusToString(highs.getModelStatus())}")
+        return _ENDINGS[highs.getModelStatus()]

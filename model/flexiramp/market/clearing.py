@@ -1,0 +1,134 @@
+"""Clear a market: least cost, then one dispatch, then one set of prices, then the independent check."""
+
+from typing import Any
+
+import numpy as np
+
+from flexiramp import check
+from flexiramp.arrays import Floats
+from flexiramp.case import Case
+from flexiramp.errors import InfeasibleError, SolverError
+from flexiramp.lp import Face, Program, Simplex, Solution, pick
+from flexiramp.market.diagnosis import explain_infeasibility
+from flexiramp.market.matrix import add_block_order, build_matrix
+from flexiramp.market.offers import Bands, Offers, falls, price_bands
+from flexiramp.market.outcome import Clearing
+from flexiramp.market.prices import choose_prices
+from flexiramp.market.settlement import iso_cost, shortfall_cost
+from flexiramp.market.ties import read_dispatch, share_pro_rata
+
+
+def clear(
+    case: Case,
+    offers: Offers | None = None,
+    *,
+    model: Any = None,
+    intervals: bool = True,
+    time_limit: float | None = None,
+) -> Clearing:
+    """The ISO's least-cost day at these offers, by default at cost. The answer has passed `flexiramp.check`.
+
+    `model` is a Pyomo model from `build_model(case, offers)`, perhaps with constraints added, to solve in place of
+    the ready matrix. `intervals=False` skips the two ends of each energy price. `time_limit` (seconds) applies when
+    falling offers or the model's own integers make the clearing an integer program.
+    """
+    offers = offers or Offers.of(case)
+    falling = falls(case, offers.price)
+    program, customised = (build_matrix(case, offers), False) if model is None else _compile(model, case, offers)
+    whole = program
+    if model is None and falling.any():
+        whole = add_block_order(program, case, case.by_unit(falling.astype(float)) > 0)
+    first = solution = _solve(whole, case, offers, customised, time_limit)
+    if whole.integer.any():
+        program = _without_integers(program, case, falling, first.x[: len(program.cost)])
+        solution = _solve(program, case, offers, customised, None)
+
+    face = Face.of_optima(program, solution)
+    share_pro_rata(face, program, case)
+    dispatch = read_dispatch(program, case, face.point)
+    proved = first.status == "optimal"
+    clearing = Clearing(
+        case,
+        offers,
+        dispatch,
+        choose_prices(program, solution.x, solution.dual, intervals),
+        iso_cost(case, offers, dispatch),
+        shortfall_cost(case, dispatch),
+        status="optimal" if proved else "best found",
+        gap=0.0 if proved else (solution.objective - first.bound) / max(abs(solution.objective), 1.0),
+        customised=customised,
+    )
+    check.require(check.clearing_faults(clearing), "The clearing")
+    return clearing
+
+
+def opening_price(case: Case) -> Floats:
+    """μ before the first round, by hour and bus: the case's own, else the price at cost."""
+    if case.opening_price is None:
+        return clear(case, intervals=False).prices.energy
+    return np.repeat(case.opening_price[:, None], case.n_buses, axis=1)
+
+
+def opening_bands(case: Case) -> Bands:
+    """The bands that the `repaired` fuzzy method and the EPEC share."""
+    return price_bands(case, opening_price(case))
+
+
+def _compile(model: Any, case: Case, offers: Offers) -> tuple[Program, bool]:
+    from flexiramp.market.compiled import compile_model, is_customised
+    from flexiramp.market.model import build_model
+
+    program = compile_model(model, case)
+    binaries = model.component("reserve_room") is not None
+    customised = is_customised(program, compile_model(build_model(case, offers, binaries=binaries), case))
+    return _within(program, case.fill(case.lowest), case.fill(case.highest)), customised
+
+
+def _within(program: Program, lower: Floats, upper: Floats) -> Program:
+    """The program with its blocks held within these further bounds."""
+    blocks = program.columns["accepted"]
+    least, most = program.lower.copy(), program.upper.copy()
+    least[blocks], most[blocks] = np.maximum(least[blocks], lower), np.minimum(most[blocks], upper)
+    return program.replace(lower=least, upper=most)
+
+
+def _solve(program: Program, case: Case, offers: Offers, customised: bool, time_limit: float | None) -> Solution:
+    solution = Simplex(program).solve(time_limit)
+    if solution.status == "infeasible":
+        cause = explain_infeasibility(case, offers)
+        if cause is None and not customised:
+            raise SolverError(
+                "HiGHS called the market infeasible, but no hour of it is; check the scale of its numbers"
+            )
+        raise InfeasibleError(cause or "The market is infeasible, and only because of the changes made to its model.")
+    if not solution.found:
+        raise SolverError(f"HiGHS could not clear the market: {solution.status}")
+    return solution
+
+
+def _without_integers(program: Program, case: Case, falling: Any, x: Floats) -> Program:
+    """The linear program around an integer answer, whose duals are the prices.
+
+    Each unit keeps to the run of rising blocks in which its next megawatt lies, which makes z needless; θ never
+    restricts the market. The rows of both are dropped. Any integers of the user's are fixed.
+    """
+    output = case.by_unit(pick(x, program.columns["accepted"]))
+    run = np.cumsum(falling | (case.block_rank == 0), axis=1)
+    reached = case.block_start <= output[:, case.block_unit] + 1e-6
+    usable = (case.block_rank == 0) | (case.block_start < case.highest[:, case.block_unit] - 1e-6)
+    first = np.flatnonzero(case.block_rank == 0)
+    current = np.maximum.reduceat(np.where(reached & usable, run, 0), first, axis=1)[:, case.block_unit]
+    program = _within(program, np.where(run < current, case.block_mw, 0.0), np.where(run > current, 0.0, case.block_mw))
+
+    own = {name: 1.0 for name in ("block_full", "headroom_is_less") if name in program.columns}
+    fixed = program.integer & (program.spread(**own) == 0)
+    row_lower, row_upper = np.append(program.row_lower, 0.0), np.append(program.row_upper, 0.0)
+    for name in {"block_filled", "next_block_opened", "room_is_reserve_max", "room_is_headroom"} & program.rows.keys():
+        row_lower[program.rows[name]], row_upper[program.rows[name]] = -np.inf, np.inf
+    return program.replace(
+        lower=np.where(fixed, np.round(x), program.lower),
+        upper=np.where(fixed, np.round(x), program.upper),
+        integer=np.zeros_like(fixed),
+        row_lower=row_lower[:-1],
+        row_upper=row_upper[:-1],
+    )

@@ -1,0 +1,95 @@
+"""What the suppliers put to the ISO, and the bands that their prices must keep to in the games."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flexiramp.arrays import Flags, Floats, frozen
+from flexiramp.case import Case
+from flexiramp.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """C for each hour and block; R^up and R^dn for each hour and unit, limiting the move into that hour.
+
+    A unit with no ramp limit makes no ramp offer, and has `inf`.
+    """
+
+    price: Floats
+    ramp_up: Floats
+    ramp_down: Floats
+
+    @classmethod
+    def of(
+        cls,
+        case: Case,
+        price: ArrayLike | None = None,
+        ramp_up: ArrayLike | None = None,
+        ramp_down: ArrayLike | None = None,
+    ) -> Offers:
+        """Offers for a case. What is left out is offered at cost, with full ramp."""
+        return cls(
+            frozen(case.cost_price if price is None else price, case.cost_price.shape),
+            frozen(case.ramp_up if ramp_up is None else ramp_up, case.p_max.shape),
+            frozen(case.ramp_down if ramp_down is None else ramp_down, case.p_max.shape),
+        )
+
+    def replace(self, **changes: ArrayLike) -> Offers:
+        arrays = {name: frozen(values, getattr(self, name).shape) for name, values in changes.items()}
+        return dataclasses.replace(self, **arrays)
+
+    def distance(self, other: Offers) -> float:
+        """The largest difference in any price ($/MWh) or ramp offer (MW)."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return float(
+            max(np.abs(ours[ours != theirs] - theirs[ours != theirs]).max(initial=0) for ours, theirs in pairs)
+        )
+
+
+def falls(case: Case, price: Floats) -> Flags:
+    """For each hour and block, whether it is cheaper than its unit's previous block."""
+    return (case.block_rank > 0) & (price < np.roll(price, 1, axis=1) - 1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """The lowest and highest price allowed for each hour and block. Neither falls from block to block."""
+
+    floor: Floats
+    cap: Floats
+
+    @property
+    def width(self) -> Floats:
+        return self.cap - self.floor
+
+    def at(self, share: ArrayLike) -> Floats:
+        """The prices that lie this share of the way from floor to cap."""
+        return self.floor + np.asarray(share) * self.width
+
+
+def price_bands(case: Case, reference: Floats) -> Bands:
+    """(22)-(24): block k runs from its `price`, else MC + (k-1)μ, to μ more. `reference` is μ by hour and bus.
+
+    Mended: a μ of zero or less gives a band of no width. Where the given prices fall, each band is trimmed to the
+    part that offers which never fall can reach.
+    """
+    width = np.maximum(np.broadcast_to(reference, case.bus_demand.shape), 0.0)[:, case.bus[case.block_unit]]
+    floor = case.cost_price + np.where(case.has_price, 0.0, case.block_rank * width)
+    cap = floor + width
+    later = [np.flatnonzero(case.block_rank == rank) for rank in range(1, int(case.block_count.max()))]
+    for blocks in later:
+        floor[:, blocks] = np.maximum(floor[:, blocks], floor[:, blocks - 1])
+    for blocks in reversed(later):
+        cap[:, blocks - 1] = np.minimum(cap[:, blocks - 1], cap[:, blocks])
+    for hour, block in np.argwhere(floor > cap + 1e-9)[:1]:
+        raise InputError(
+            f"Unit {case.units[case.block_unit[block]]!r}, hour {hour + 1}: its block prices fall by more than the "
+            f"band's width of {width[hour, block]:g} $/MWh, and in the games offers must not fall from block to block. "
+            "`clear` accepts falling prices."
+        )
+    return Bands(floor, np.maximum(cap, floor))
