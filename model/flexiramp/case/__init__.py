@@ -1,6 +1,7 @@
 """What a market is: immutable data, readers, importers and the shipped cases."""
 
 from flexiramp.case.data import Case, Network, Settings
+from flexiramp.case.importers import Imported, import_case
 from flexiramp.case.make import make_case
 from flexiramp.case.read import read_case
 from flexiramp.case.rules import check_case
@@ -10,10 +11,12 @@ from flexiramp.case.write import write_case
 __all__ = [
     "EXAMPLES",
     "Case",
+    "Imported",
     "Network",
     "Settings",
     "check_case",
     "example_path",
+    "import_case",
     "load_example",
     "make_case",
     "read_case",

@@ -161,7 +161,7 @@ class _Assembly:
         fields = {
             "block_unit": block_unit,
             "block_mw": np.concatenate([mw[rows], capacity[whole]]),
-            "has_price": np.concatenate([~price.mask[rows], np.zeros(len(whole), dtype=bool)]),
+            "has_price": np.concatenate([~np.ma.getmaskarray(price)[rows], np.zeros(len(whole), dtype=bool)]),
             "block_price": np.concatenate([price.filled(0.0)[rows], np.zeros(len(whole))]),
         }
         order = np.argsort(block_unit, kind="stable")

@@ -32,7 +32,8 @@ _SAME_UNIT = {
 }
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(?:[1-9]\d{{0,2}}([ '’{group}])(?:\d{{2,3}}\1)*\d{{3}}|\d+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:e[+-]?\d+)?",
+        rf"[+-]?(?:[1-9]\d{{0,2}}([ '’{group}])(?:\d{{2,3}}\1)*\d{{3}}|\d+|(?=[{mark}]\d))"  # the whole part
+        rf"(?:[{mark}]\d*)?(?:e[+-]?\d+)?",
         re.ASCII,
     )
     for mark, group in (".,", ",.")
