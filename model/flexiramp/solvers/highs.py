@@ -57,9 +57,9 @@ def _run(highs: Any, mixed_integer: bool) -> None:
 
     HiGHS also keeps one worker pool for each calling thread, and refuses `threads=1` where a larger pool exists.
     """
+    stopping = False
     if mixed_integer:
         highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopping))
-    stopping = False
     with ThreadPoolExecutor(1) as pool:
         try:
             running = pool.submit(highs.run)

@@ -33,7 +33,7 @@ def limits(lower: float | None, upper: float | None) -> tuple[float, float]:
 
 
 class Problem:
-    """The active parts of a model. `variables` holds, by column, the free variables that some part uses; `unused` the rest."""
+    """The active parts of a model. `variables` holds, by column, the free variables in use; `unused` the rest."""
 
     def __init__(self, model: Any) -> None:
         objectives = list(model.component_data_objects(Objective, active=True))
