@@ -1,0 +1,137 @@
+"""Dispatch one step at a time, knowing the present and the day-ahead forecast, but not the errors to come.
+
+A step is the day-ahead market's own matrix. The same step of many scenarios is solved as one program, with a scenario
+in each row where the matrix would have an hour.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexiramp import check
+from flexiramp.arrays import Floats
+from flexiramp.errors import SolverError
+from flexiramp.lp import Face, Program, Simplex
+from flexiramp.market import Clearing, Dispatch, Offers, Prices, clear
+from flexiramp.market.matrix import build_matrix
+from flexiramp.market.prices import choose_prices
+from flexiramp.market.settlement import iso_cost, shortfall_cost
+from flexiramp.market.ties import read_dispatch, share_pro_rata
+from flexiramp.realtime.options import RealTimeOptions
+from flexiramp.realtime.scenarios import Scenarios
+from flexiramp.realtime.steps import Clock, StepCase, forecast_steps
+
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The least-cost day on steps if the forecast comes true. It carries what one step must know of the later ones."""
+
+    case: StepCase
+    offers: Offers
+    accepted: Floats
+    price: Floats
+    """By step and block: the offer, less what a megawatt more saves in the ramp to the next step."""
+    capacity: Floats
+    """By step and unit: the most it could give if the weather allowed, which is all its blocks while it is online."""
+
+    @classmethod
+    def of(cls, day_ahead: Clearing, options: RealTimeOptions) -> Plan:
+        case, offers = forecast_steps(day_ahead, options)
+        whole = clear(case, offers, intervals=False)
+        online = Clock(day_ahead.case.n_hours, options.steps_per_hour).level(day_ahead.case.online)
+        price = offers.price - _later_saving(case, whole.prices)
+        return cls(case, offers, whole.dispatch.accepted, price, online * case.by_unit(case.block_mw))
+
+
+def _later_saving(case: StepCase, prices: Prices) -> Floats:
+    """By step and block, the next step's ramp-up price less its ramp-down price."""
+    net = prices.ramp_up - prices.ramp_down
+    return np.vstack([net[1:], np.zeros(case.n_units)])[:, case.block_unit]
+
+
+def roll(plan: Plan, scenarios: Scenarios, days: slice) -> list[tuple[StepCase, Dispatch, Prices]]:
+    """These scenarios' days as they came about. Each has passed `flexiramp.check`."""
+    case, offers = plan.case, plan.offers
+    load = case.load + scenarios.demand_change[days]
+    available = np.clip(case.highest + scenarios.p_max_change[days], 0.0, plan.capacity)
+    highest = np.where(scenarios.outage[days], 0.0, available)
+    lowest = np.minimum(case.lowest, highest)
+    forced = np.zeros(highest.shape, dtype=bool)
+
+    previous = np.tile(case.p_initial, (len(load), 1))
+    solved = []
+    for step in range(case.n_hours):
+        low, high = lowest[:, step], highest[:, step]
+        pushed_down = previous - offers.ramp_down[step] > high + _ROUNDING
+        pushed_up = previous + offers.ramp_up[step] < low - _ROUNDING
+        low[pushed_down], high[pushed_up] = high[pushed_down], low[pushed_up]
+        forced[:, step] = pushed_down | pushed_up
+        stack = case.with_rows(np.full(len(load), step), load[:, step], low, high, forced[:, step])
+        solved.append(_clear_step(plan, step, stack, previous))
+        previous = solved[-1][0].output
+
+    dispatches, prices = (_by_day(results) for results in zip(*solved, strict=True))
+    every = np.arange(case.n_hours)
+    cases = [case.with_rows(every, *limits) for limits in zip(load, lowest, highest, forced, strict=True)]
+    finished = list(zip(cases, dispatches, prices, strict=True))
+    for name, day in zip(scenarios.names[days], finished, strict=True):
+        check.require(day_faults(plan, *day), f'Real-time scenario {name!r}, where "hour" counts steps,')
+    return finished
+
+
+def day_faults(plan: Plan, case: StepCase, dispatch: Dispatch, prices: Prices) -> list[str]:
+    """The checker's verdict on a whole day, as one case of steps.
+
+    The checker credits each step with the next one's ramp prices, which a rolling dispatch never saw. With these
+    added to the offers, its proof of optimality is the sum of the proofs for each step, given the step before.
+    """
+    offers = plan.offers.replace(price=plan.price + _later_saving(case, prices))
+    costs = iso_cost(case, offers, dispatch), shortfall_cost(case, dispatch)
+    return check.clearing_faults(Clearing(case, offers, dispatch, prices, *costs))
+
+
+def _clear_step(plan: Plan, step: int, stack: StepCase, previous: Floats) -> tuple[Dispatch, Prices]:
+    """Least cost; among ties the dispatch nearest the plan, then the market's own rules for ties and prices."""
+    program = _step_program(plan, step, stack, previous)
+    solution = Simplex(program).solve()
+    if not solution.found:
+        raise SolverError(f"HiGHS could not clear real-time step {step + 1}: {solution.status}")
+    face = Face.of_optima(program, solution)
+    weight = program.spread(accepted=1 / np.maximum(stack.block_mw, 1e-3))
+    face.minimise_squares(weight, program.spread(accepted=plan.accepted[step]))
+    share_pro_rata(face, program, stack)
+
+    # The scenarios share no row, so one pass over all their balances gives each the prices it would have alone.
+    balance = program.rows["balance"]
+    as_one = program.replace(rows=program.rows | {"balance": balance.reshape(1, -1)})
+    prices = vars(choose_prices(as_one, solution.x, solution.dual, intervals=False))
+    energy = prices["energy"].reshape(balance.shape)
+    return read_dispatch(program, stack, face.point), Prices(**prices | {"energy": energy})
+
+
+def _step_program(plan: Plan, step: int, stack: StepCase, previous: Floats) -> Program:
+    """The market's matrix, with each ramp row measured from its scenario's previous output and not the row above."""
+    offers, following = plan.offers, plan.case.next_hour[step]
+    backing = Offers.of(stack, plan.price[step], offers.ramp_up[following], offers.ramp_down[following])
+    program = build_matrix(stack, backing)
+    upper, own_sign = program.row_upper.copy(), np.zeros(len(program.lazy))
+    for name, offer, sign in (("ramp_up_limit", offers.ramp_up, 1.0), ("ramp_down_limit", offers.ramp_down, -1.0)):
+        rows = program.rows[name][stack.ramp_applies]
+        upper[rows], own_sign[rows] = (offer[step] + sign * previous)[stack.ramp_applies], sign
+    matrix = program.matrix.copy()
+    matrix.data[matrix.data * np.repeat(own_sign, np.diff(matrix.indptr)) < 0] = 0.0
+    matrix.eliminate_zeros()
+    return program.replace(matrix=matrix, row_upper=upper, lazy=program.lazy & (own_sign == 0))
+
+
+def _by_day(steps: tuple[Any, ...]) -> list[Any]:
+    """One result for each scenario with steps down its rows, from one for each step with scenarios down its rows."""
+    absent = {name: None for name, values in vars(steps[0]).items() if values is None}
+    arrays = {name: np.stack([vars(step)[name] for step in steps], axis=1) for name in vars(steps[0]).keys() - absent}
+    count = len(next(iter(arrays.values())))
+    return [type(steps[0])(**absent, **{name: values[day] for name, values in arrays.items()}) for day in range(count)]
