@@ -1,0 +1,134 @@
+"""The suppliers' game: who may offer what, and what a profile of offers earns."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from flexiramp.arrays import Flags, Floats
+from flexiramp.case import Case
+from flexiramp.errors import InfeasibleError, SolverError
+from flexiramp.market import Bands, Clearing, Offers, clear, settle
+from flexiramp.market.settlement import Rule
+
+ROUNDING = 1e-6
+"""The share of a profit that is put down to the solvers' own tolerances."""
+
+
+class Clock:
+    """The wall-clock backstop. `rang` records that it cut some work short."""
+
+    def __init__(self, seconds: float) -> None:
+        self._began = time.perf_counter()
+        self._seconds = seconds
+        self._whole: Clock | None = None
+        self.rang = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    @property
+    def left(self) -> float:
+        return max(self._seconds - self.elapsed, 0.0)
+
+    def share(self, part: float) -> Clock:
+        """A clock for this part of the time left."""
+        clock = Clock(self.left * part)
+        clock._whole = self
+        return clock
+
+    def ring(self) -> None:
+        self.rang = True
+        if self._whole:
+            self._whole.ring()
+
+    def is_up(self) -> bool:
+        if self.left > 0:
+            return False
+        self.ring()
+        return True
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """A real clearing, and its profits by hour and unit."""
+
+    clearing: Clearing
+    profits: Floats
+
+    @property
+    def offers(self) -> Offers:
+        return self.clearing.offers
+
+    def hourly(self, leader: Flags) -> Floats:
+        return self.profits[:, leader].sum(axis=1)
+
+    def profit(self, leader: Flags) -> float:
+        return float(self.profits[:, leader].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    """A market, the bands, the settlement rule and the price tick. A leader is a flag for each unit."""
+
+    case: Case
+    bands: Bands
+    rule: Rule
+    tick: float
+
+    @cached_property
+    def leaders(self) -> list[Flags]:
+        return [self.case.owner_index == owner for owner in range(len(self.case.owners))]
+
+    def at(self, share: float | Floats) -> Offers:
+        """Prices this share of the way up their bands, with full ramp."""
+        return Offers.of(self.case, self.allowed(self.bands.at(share)))
+
+    def allowed(self, price: Floats) -> Floats:
+        """Prices moved into their bands, and lowered where they would fall."""
+        return never_falling(self.case, np.clip(price, self.bands.floor, self.bands.cap))
+
+    def play(self, offers: Offers) -> Play:
+        clearing = clear(self.case, offers, intervals=False)
+        return Play(clearing, settle(clearing, self.rule).profit)
+
+    def attempt(self, offers: Offers) -> Play | None:
+        """None for offers that leave the ISO no dispatch, or so nearly none that no clearing passes the check."""
+        try:
+            return self.play(offers)
+        except (InfeasibleError, SolverError):
+            return None
+
+    def deviate(self, offers: Offers, leader: Flags, to: Offers, hours: Flags | None = None) -> Offers:
+        """`offers`, with the leader's taken from `to` in these hours, or in all."""
+        units = leader if hours is None else leader & hours[:, None]
+        return offers.replace(
+            price=np.where(units[..., self.case.block_unit], to.price, offers.price),
+            ramp_up=np.where(units, to.ramp_up, offers.ramp_up),
+            ramp_down=np.where(units, to.ramp_down, offers.ramp_down),
+        )
+
+    def hourly_tolerance(self, leader: Flags) -> Floats:
+        """Two ticks on each megawatt: one to undercut a rival, and one to rank the leader's own blocks."""
+        return 2 * self.tick * self.case.highest[:, leader].sum(axis=1)
+
+    def tolerance(self, leader: Flags, profit: float) -> float:
+        return float(self.hourly_tolerance(leader).sum()) + ROUNDING * (1 + abs(profit))
+
+    def window(self, start: int, stop: int) -> Game:
+        bands = Bands(self.bands.floor[start:stop], self.bands.cap[start:stop])
+        return dataclasses.replace(self, case=self.case.select_hours(start, stop), bands=bands)
+
+
+def never_falling(case: Case, price: Floats) -> Floats:
+    """Each block's price lowered to that of its unit's later blocks."""
+    price = price.copy()
+    for rank in range(int(case.block_count.max()) - 1, 0, -1):
+        blocks = np.flatnonzero(case.block_rank == rank)
+        price[..., blocks - 1] = np.minimum(price[..., blocks - 1], price[..., blocks])
+    return price

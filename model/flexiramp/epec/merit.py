@@ -1,0 +1,200 @@
+"""Clearings and best responses on one bus, hour by hour, by stacking offers. Many profiles are taken at once.
+
+Each row of `price` is a whole profile for the hour in the same row of `hours`.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from flexiramp.arrays import Flags, Floats, Ints
+from flexiramp.epec.game import Game, never_falling
+from flexiramp.lp.face import ACTIVE, TIE
+from flexiramp.market.settlement import fuel_curve
+
+_ENUMERATED_UNITS = 5
+_LEVELS_TRIED = 3
+_CELLS = 2_000_000
+
+
+class MeritOrder:
+    """A game's hours with everything but energy left out. Exact where `is_merit_order` holds."""
+
+    def __init__(self, game: Game) -> None:
+        case = game.case
+        self.game = game
+        self.forced = case.fill(case.lowest)
+        self.free = case.fill(case.highest) - self.forced
+        self.fuel = fuel_curve(case)
+        self.curvature = self.fuel.squared[case.block_unit]
+        self.fixed = case.no_load_cost * case.online - self.fuel.fixed
+        self._need = case.demand - self.forced.sum(axis=1)
+        self._mw, self._slack_price = self.free, np.zeros(0)
+        if (cap := case.settings.price_cap) is not None:
+            # Shortage is one more offer at the cap, and not spilling is one at minus the cap. Both lose their ties.
+            ample = self.free.sum(axis=1) + abs(self._need) + 1
+            self._need = self._need + ample
+            self._mw = np.column_stack([self.free, ample, ample])
+            self._slack_price = np.array([-1, 1]) * (cap + 3 * TIE)
+
+    def _with_slacks(self, price: Floats) -> Floats:
+        return np.hstack([price, np.broadcast_to(self._slack_price, (len(price), len(self._slack_price)))])
+
+    def clear(self, hours: Ints, price: Floats) -> tuple[Floats, Floats]:
+        """Each block's megawatts, and the price of the next megawatt (of the last, when there is no next)."""
+        offers, mw, need = self._with_slacks(price), self._mw[hours], self._need[hours]
+        rows = np.arange(len(hours))
+        order = np.argsort(offers, axis=1)
+        stack = mw[rows[:, None], order].cumsum(axis=1)
+        marginal = (stack > np.minimum(need + ACTIVE, stack[:, -1] - ACTIVE)[:, None]).argmax(axis=1)
+        level = np.where(stack[:, -1] > ACTIVE, offers[rows, order[rows, marginal]], 0.0)
+        under, tied = mw * (offers < level[:, None] - TIE), mw * (abs(offers - level[:, None]) <= TIE)
+        share = np.clip((need - under.sum(axis=1)) / np.maximum(tied.sum(axis=1), 1e-12), 0.0, 1.0)
+        return self.forced[hours] + (under + share[:, None] * tied)[:, : price.shape[1]], level
+
+    def block_profits(self, hours: Ints, price: Floats) -> Floats:
+        """Each block's revenue less its fuel."""
+        accepted, level = self.clear(hours, price)
+        paid = level[:, None] if self.game.rule == "uniform" else price
+        return accepted * (
+            paid - self.fuel.per_block[hours] - self.curvature * (2 * self.game.case.block_start + accepted)
+        )
+
+    def profit(self, hours: Ints, price: Floats, leader: Flags) -> Floats:
+        own = leader[self.game.case.block_unit]
+        return self.block_profits(hours, price) @ own + (self.fixed @ leader)[hours]
+
+    def bound(self, hours: Ints, price: Floats, leader: Flags) -> Floats:
+        """The most that the leader could earn against the others' prices."""
+        return np.concatenate(
+            [self._walk(hours[at], price[at], leader)[0].max(axis=1) for at in self._batches(hours, leader)]
+        )
+
+    def respond(self, hours: Ints, price: Floats, leader: Flags, step: float) -> tuple[Floats, Floats]:
+        """The profiles after the leader's best reply, undercutting by `step`, and its profit in each."""
+        parts = [self._respond(hours[at], price[at], leader, step) for at in self._batches(hours, leader)]
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def _batches(self, hours: Ints, leader: Flags) -> list[Ints]:
+        own = leader[self.game.case.block_unit]
+        return np.array_split(np.arange(len(hours)), min(len(hours), 1 + len(hours) * own.sum() * len(own) // _CELLS))
+
+    def _respond(self, hours: Ints, price: Floats, leader: Flags, step: float) -> tuple[Floats, Floats]:
+        case, bands = self.game.case, self.game.bands
+        own = leader[case.block_unit]
+        floor, cap, free = (values[hours][:, own] for values in (bands.floor, bands.cap, self.free))
+        value, levels, taken = self._walk(hours, price, leader)
+        rows = np.arange(len(hours))
+        trials = []
+        for best in np.argsort(-value.round(7), axis=1, kind="stable").T[:_LEVELS_TRIED]:
+            level, mw = levels[rows, best][:, None], taken[rows, best]
+            full = floor if self.game.rule == "uniform" else level - 2 * step
+            for marginal in (level, level - step, level + step):
+                asked = np.where(mw <= ACTIVE, cap, np.where(mw >= free - ACTIVE, full, marginal))
+                trials.append(np.clip(asked, floor, cap))
+            trials.append(np.clip(np.where(mw <= ACTIVE, cap, level), floor, cap))
+        profiles = np.repeat(price[None], len(trials), axis=0)
+        profiles[:, :, own] = trials
+        profiles = never_falling(case, profiles)
+        profits = self.profit(np.tile(hours, len(trials)), np.concatenate(profiles), leader).reshape(len(trials), -1)
+        chosen = profits.round(7).argmax(axis=0)
+        return profiles[chosen, rows], profits[chosen, rows]
+
+    def _levels(self, hours: Ints, price: Floats, own: Flags) -> Floats:
+        """The clearing prices worth trying. Between two of them the leader's profit only rises with the price."""
+        bands = self.game.bands
+        at_cap = np.where(own, bands.cap[hours], price)
+        low, high = (self.clear(hours, ends)[1][:, None] for ends in (np.where(own, bands.floor[hours], price), at_cap))
+        levels = np.hstack([self._with_slacks(at_cap), high])
+        levels = np.sort(np.where((levels >= low - TIE) & (levels <= high), levels, np.inf), axis=1)
+        levels[:, 1:][levels[:, 1:] == levels[:, :-1]] = np.inf
+        levels = np.sort(levels, axis=1)[:, : np.isfinite(levels).sum(axis=1).max()]
+        return np.minimum(levels, high)
+
+    def _rivals(self, hours: Ints, price: Floats, own: Flags, levels: Floats) -> tuple[Floats, Floats]:
+        """At each level: the demand that cheaper rivals leave, and the rivals' megawatts that tie."""
+        rival = np.append(~own, np.ones(len(self._slack_price), dtype=bool))
+        offers, mw = self._with_slacks(price)[:, rival], self._mw[hours][:, rival]
+        rows = np.arange(len(hours))[:, None]
+        order = np.argsort(offers, axis=1)
+        stack = np.hstack([np.zeros((len(hours), 1)), mw[rows, order].cumsum(axis=1)])
+        keys = (rows + 1j * offers[rows, order]).ravel()  # complex numbers sort by row, then by price
+        under, up_to = (
+            stack[rows, np.searchsorted(keys, rows + 1j * (levels + side)) - rows * offers.shape[1]]
+            for side in (-TIE, TIE)
+        )
+        return self._need[hours][:, None] - under, up_to - under
+
+    def _walk(self, hours: Ints, price: Floats, leader: Flags) -> tuple[Floats, Floats, Floats]:
+        """Along the rivals' supply curve: the most the leader can earn at each level, the level, and its blocks' fill.
+
+        At a clearing price p, a block whose cap is under p must run, and one whose floor is over p cannot. The rest are
+        the leader's to choose, cheapest first, so long as the total lies on the rivals' step at p.
+        """
+        case, bands = self.game.case, self.game.bands
+        own = leader[case.block_unit]
+        levels = self._levels(hours, price, own)
+        left, tied = self._rivals(hours, price, own, levels)
+        level = levels[:, :, None]
+        floor, cap, free, forced, linear = (
+            values[hours][:, None, own]
+            for values in (bands.floor, bands.cap, self.free, self.forced, self.fuel.per_block)
+        )
+        must = cap < level - TIE
+        optional = ~must & (floor <= level + TIE)
+
+        def sold(under: Flags, at: Flags) -> Floats:
+            """The leader's megawatts when these blocks undercut the level and those share it pro rata."""
+            first, shared = (free * under).sum(axis=2), (free * at).sum(axis=2)
+            return np.minimum(left, first + (left - first) * shared / np.maximum(shared + tied, 1e-12))
+
+        held = (free * must).sum(axis=2)
+        least = np.maximum(left - tied, sold(must, ~must & (cap <= level + TIE))) - held
+        most = sold(floor < level - TIE, abs(floor - level) <= TIE) - held
+
+        curvature, start = self.curvature[own], case.block_start[own]
+        first_cost = linear + 2 * curvature * (start + forced)
+        rise = np.maximum(2 * curvature * free, 1e-7)
+        knees = np.sort(np.concatenate([first_cost, first_cost + rise], axis=2), axis=2).transpose(0, 2, 1)
+        fills = free * np.clip((knees - first_cost) / rise, 0.0, 1.0)
+        fills[:, -1] = free[:, 0]
+        wanted = free * np.clip((level - first_cost) / rise, 0.0, 1.0)
+        paid = np.minimum(cap, level) if self.game.rule == "pay-as-bid" else level
+
+        best, taken = np.full(levels.shape, -np.inf), np.zeros(must.shape)
+        for running, at_cap in self._choices(leader):
+            open_ = optional & running
+            lowest, highest = np.maximum(least, 0.0), np.minimum(most, (free * open_).sum(axis=2))
+            mw = free * must + _cheapest(fills, open_, np.clip((wanted * open_).sum(axis=2), lowest, highest))
+            total = mw + forced
+            earned = paid * total + at_cap * forced * (cap - paid) - total * (linear + curvature * (2 * start + total))
+            value = np.where(lowest <= highest + 2 * ACTIVE, earned.sum(axis=2), -np.inf)
+            taken = np.where((value > best)[:, :, None], mw, taken)
+            best = np.maximum(best, value)
+        best[:, 1:][levels[:, 1:] == levels[:, :-1]] = -np.inf
+        return best + (self.fixed @ leader)[hours][:, None], levels, taken
+
+    def _choices(self, leader: Flags) -> list[tuple[Flags, Flags]]:
+        """Pairs of flags on the leader's blocks: which may run, and which are paid their cap on forced output.
+
+        Paid as bid, a unit that stays at `p_min` can ask its cap for it, and one that sells more cannot. Each way is
+        tried for the units with most at stake; the others are granted both, which keeps the bound valid.
+        """
+        case = self.game.case
+        unit = case.block_unit[leader[case.block_unit]]
+        if self.game.rule == "uniform":
+            return [(unit >= 0, unit < 0)]
+        stake = (case.lowest * (case.highest > case.lowest)).sum(axis=0) * leader
+        torn = np.argsort(-stake, kind="stable")[: min(np.count_nonzero(stake), _ENUMERATED_UNITS)]
+        picks = [np.array(sells, dtype=bool) for sells in product((True, False), repeat=len(torn))]
+        return [(~np.isin(unit, torn[~sells]), ~np.isin(unit, torn[sells])) for sells in picks]
+
+
+def _cheapest(fills: Floats, open_: Flags, total: Floats) -> Floats:
+    """The least-cost way to make `total` from the open blocks. `fills` holds each block's fill at rising costs."""
+    totals = open_ @ fills.transpose(0, 2, 1)
+    rows, levels = np.arange(len(total))[:, None], np.arange(total.shape[1])
+    above = np.clip((totals < total[:, :, None]).sum(axis=2), 1, fills.shape[1] - 1)
+    low, high = totals[rows, levels, above - 1], totals[rows, levels, above]
+    share = np.clip((total - low) / np.maximum(high - low, 1e-12), 0.0, 1.0)[:, :, None]
+    return open_ * ((1 - share) * fills[rows, above - 1] + share * fills[rows, above])

@@ -1,0 +1,41 @@
+"""One order of units and owners, fixed by their data, so that no search can depend on names or on rows' order."""
+
+import dataclasses
+
+import numpy as np
+
+from flexiramp.arrays import Ints
+from flexiramp.case import Case
+from flexiramp.epec.game import Game
+from flexiramp.market import Bands, Offers
+
+
+def standard_order(game: Game, offers: Offers) -> Ints:
+    """The units' positions, owner by owner. Only owners that are alike in every number keep their given order."""
+    case = game.case
+    by_unit, by_block = [offers.ramp_up, offers.ramp_down], [game.bands.floor, game.bands.cap, offers.price]
+    for item in dataclasses.fields(case):
+        axes = item.metadata.get("axes", ("",))
+        if item.metadata.get("dtype") is not str and item.name != "block_unit" and axes[-1] in ("unit", "block"):
+            (by_unit if axes[-1] == "unit" else by_block).append(getattr(case, item.name))
+    units, blocks = np.vstack(by_unit).round(7), np.vstack(by_block).round(7)
+    keys = [
+        (*units[:, unit].tolist(), *blocks[:, case.block_unit == unit].ravel().tolist()) for unit in range(case.n_units)
+    ]
+    fleets = [sorted(np.flatnonzero(leader).tolist(), key=keys.__getitem__) for leader in game.leaders]
+    return np.concatenate(sorted(fleets, key=lambda fleet: [keys[unit] for unit in fleet]))
+
+
+def reorder_game(game: Game, order: Ints) -> Game:
+    blocks = game.case.blocks_of(order)
+    bands = Bands(game.bands.floor[:, blocks], game.bands.cap[:, blocks])
+    return dataclasses.replace(game, case=game.case.select_units(order), bands=bands)
+
+
+def reorder_offers(case: Case, offers: Offers, order: Ints) -> Offers:
+    """Offers for `case`, as offers for `case.select_units(order)`."""
+    return offers.replace(
+        price=offers.price[:, case.blocks_of(order)],
+        ramp_up=offers.ramp_up[:, order],
+        ramp_down=offers.ramp_down[:, order],
+    )

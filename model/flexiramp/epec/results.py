@@ -1,0 +1,118 @@
+"""What the EPEC reports. Every profit comes from a real clearing; every bound holds for all allowed offers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flexiramp.market import Clearing, Offers, Settlement
+
+Status = Literal["equilibrium", "no profitable deviation found", "least regret"]
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The best offers found for one leader, with everyone else's left as they were."""
+
+    owners: tuple[str, ...]
+    """Who leads: one owner, or all of them."""
+    clearing: Clearing
+    settlement: Settlement
+    profit: float
+    """The leader's profit in `clearing`."""
+    gain: float
+    """`profit` less the leader's profit at the offers it started from."""
+    bound: float
+    """No allowed offers earn the leader more. `inf` if nothing was proved."""
+    tolerance: float
+    """The dollars that undercutting by a tick can cost, within which `profit` counts as reaching `bound`."""
+    assumed_bound: float | None
+    """A tighter bound that holds only if the prices keep within an assumed limit, which `notes` states."""
+    solver: str
+    notes: tuple[str, ...]
+    seconds: float
+
+    @property
+    def offers(self) -> Offers:
+        return self.clearing.offers
+
+    @property
+    def proved(self) -> bool:
+        return self.bound - self.profit <= self.tolerance
+
+    @property
+    def status(self) -> Literal["optimal", "best found"]:
+        return "optimal" if self.proved else "best found"
+
+
+@dataclass(frozen=True, eq=False)
+class Regrets:
+    """What each owner could gain by changing its own offers alone. The true regret lies from `found` to `bound`."""
+
+    profit: dict[str, float]
+    """At the profile itself."""
+    found: dict[str, float]
+    """The gain in a real clearing of the owner's `deviation`."""
+    bound: dict[str, float]
+    """No deviation gains more. `inf` if nothing was proved."""
+    tolerance: dict[str, float]
+    deviation: dict[str, Offers]
+    solver: str
+    notes: tuple[str, ...]
+    seconds: float
+
+    @property
+    def proved(self) -> dict[str, bool]:
+        """Whether `found` is the regret, to within `tolerance`."""
+        return {owner: self.bound[owner] - gain <= self.tolerance[owner] for owner, gain in self.found.items()}
+
+    @property
+    def all_proved(self) -> bool:
+        return all(self.proved.values())
+
+    @property
+    def total_found(self) -> float:
+        return sum(self.found.values())
+
+    @property
+    def total_bound(self) -> float:
+        return sum(self.bound.values())
+
+    @property
+    def total_profit(self) -> float:
+        return sum(self.profit.values())
+
+    @property
+    def status(self) -> Literal["equilibrium", "no profitable deviation found", "not an equilibrium"]:
+        if all(self.bound[owner] <= allowed for owner, allowed in self.tolerance.items()):
+            return "equilibrium"
+        if all(self.found[owner] <= allowed for owner, allowed in self.tolerance.items()):
+            return "no profitable deviation found"
+        return "not an equilibrium"
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The profile of least total regret that the search met. Only `status` says whether it is an equilibrium."""
+
+    clearing: Clearing
+    settlement: Settlement
+    """The money in `clearing`; its `rule` is the settlement rule."""
+    regrets: Regrets
+    cycled: bool
+    """Taking turns led back to an earlier profile, from at least one start."""
+    solver: str
+    notes: tuple[str, ...]
+    seconds: float
+
+    @property
+    def offers(self) -> Offers:
+        return self.clearing.offers
+
+    @property
+    def profit(self) -> dict[str, float]:
+        return self.regrets.profit
+
+    @property
+    def status(self) -> Status:
+        """`equilibrium` is proved, to `regrets.tolerance`. At `least regret` some owner is known to gain more."""
+        verdict = self.regrets.status
+        return "least regret" if verdict == "not an equilibrium" else verdict

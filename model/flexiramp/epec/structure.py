@@ -1,0 +1,63 @@
+"""Proofs, from the data alone, that a market is simpler than the general one."""
+
+import numpy as np
+
+from flexiramp.arrays import Flags
+from flexiramp.case import Case
+from flexiramp.epec.game import Game
+
+
+def has_ramp_offers(case: Case) -> Flags:
+    return np.isfinite(case.ramp_up) | np.isfinite(case.ramp_down)
+
+
+def has_flexiramp(case: Case) -> bool:
+    return bool(np.any(np.array(case.flex_required) > 0))
+
+
+def reserve_is_idle(game: Game) -> bool:
+    """Whether reserve can move neither dispatch nor profit, whatever is offered.
+
+    That is so when all units ask one price for it, and every dispatch leaves more than is required. A unit's reserve
+    is concave in its output, so it lies above its chord; the worst dispatch loads the steepest chords first.
+    """
+    case, cap = game.case, game.case.settings.price_cap
+    if not (case.reserve > 0).any():
+        return True
+    if np.ptp(case.reserve_price) > 0 or case.reserve_price[0] < 0:
+        return False
+    if cap is not None and (case.network or game.bands.floor.min() <= -cap or case.reserve_price[0] >= cap):
+        return False  # output may then exceed demand, or reserve be left short
+    looks_back = case.settings.headroom == "previous-hour"
+    if looks_back and (case.flex_required[0] > 0).any():
+        return False
+    for hour in np.flatnonzero(case.reserve > 0):
+        before = hour - 1 if looks_back else hour
+        if before < 0:
+            low = high = case.p_initial * case.has_initial
+        else:
+            low, high = case.lowest[before], case.highest[before]
+        most, least = (np.minimum(case.reserve_max, case.highest[hour] - output) for output in (low, high))
+        if (least[case.online[hour]] < 0).any():
+            return False  # (8) then limits the earlier output even with no reserve held
+        most, least = most * case.online[hour], least * case.online[hour]
+        slope = (most - least) / np.maximum(high - low, 1e-9)
+        order = np.argsort(-slope)
+        span = (high - low)[order]
+        loaded = np.clip(case.demand[before] - low.sum() - (span.cumsum() - span), 0.0, span)
+        if most.sum() - slope[order] @ loaded <= case.reserve[hour] + 1e-4:
+            return False
+    return True
+
+
+def hours_are_independent(game: Game) -> bool:
+    case = game.case
+    if has_ramp_offers(case).any():
+        return False
+    return case.settings.headroom == "same-hour" or reserve_is_idle(game)
+
+
+def is_merit_order(game: Game) -> bool:
+    """Whether each hour clears by stacking the offers on one bus."""
+    case = game.case
+    return not (case.network or has_ramp_offers(case).any() or has_flexiramp(case)) and reserve_is_idle(game)
