@@ -21,8 +21,8 @@ from flexiramp.solvers.process import run_program
 SECONDS_OF_GRACE = 2.0
 
 _OPTIONS: dict[str, dict[str, str | float]] = {
-    # These two ways of tightening bounds cost more than they save on a day's market.
-    "couenne": {"aggressive_fbbt": "no", "optimality_bt": "no"},
+    # On a day's market, these two ways of tightening bounds and the rounding heuristic cost more than they save.
+    "couenne": {"aggressive_fbbt": "no", "optimality_bt": "no", "local_optimization_heuristic": "no"},
     # Outer approximation cuts off optima of nonconvex models, and the dive ignores the time limit.
     "bonmin": {"algorithm": "B-BB", "heuristic_dive_MIP_fractional": "no"},
 }
