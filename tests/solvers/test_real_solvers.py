@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -155,6 +156,14 @@ def test_ctrl_c_ends_a_long_solve(solver):
             python.kill()
     assert printed == b""
     assert errors.strip().endswith(b"KeyboardInterrupt")
+
+
+def test_the_terminal_still_works_after_scip_has_run_in_several_threads(capfd):
+    with ThreadPoolExecutor(4) as pool:
+        outcomes = list(pool.map(lambda model: solve(model, "scip"), [bilinear() for _ in range(8)]))
+    os.write(1, b"heard")
+    assert capfd.readouterr().out == "heard"
+    assert [outcome.objective for outcome in outcomes] == pytest.approx([5.25] * 8)
 
 
 def test_scip_honours_sos1_even_with_a_fixed_member():

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import threading
 from functools import reduce
 from typing import Any
 
@@ -25,6 +26,7 @@ _ENDINGS: dict[str, Ending] = {
     "inforunbd": "infeasible or unbounded",
 }
 _FUNCTIONS = {"abs": abs} | {name: getattr(pyscipopt, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+_OUTPUT_LOCK = threading.Lock()  # overlapping redirections would leave the terminal silent for good
 
 
 def run_scip(problem: Problem, settings: Settings) -> Claim:
@@ -34,7 +36,7 @@ def run_scip(problem: Problem, settings: Settings) -> Claim:
     if settings.time_limit is not None:
         scip.setParam("limits/time", min(settings.time_limit, scip.infinity()))
     try:
-        with redirect_fd(1), redirect_fd(2):  # SCIP's errors and its LP solver's warnings go past hideOutput
+        with _OUTPUT_LOCK, redirect_fd(1), redirect_fd(2):  # errors and the LP solver's warnings go past hideOutput
             columns = _translate(scip, problem, settings.start)
             scip.optimize()
     except Exception as error:  # PySCIPOpt raises nothing narrower
