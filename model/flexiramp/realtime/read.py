@@ -49,8 +49,19 @@ def read_scenarios(
 
     `encoding` and `decimal` are for a file that leaves them in doubt. An InputError lists all faults by row and column.
     """
-    options = options or RealTimeOptions()
-    table = _read_table(Path(path), encoding, decimal)
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}')
+    try:
+        "".encode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'encoding must be a code page such as "cp1252", not {encoding!r}') from None
+    try:
+        return _scenarios(_read_table(Path(path), encoding, decimal), case, options or RealTimeOptions())
+    except InputError as error:  # the reader's advice is worded for the files of a case
+        raise InputError(str(error).replace("case.toml", "the options for this file")) from None
+
+
+def _scenarios(table: Table, case: Case, options: RealTimeOptions) -> Scenarios:
     clock = Clock(case.n_hours, options.steps_per_hour)
     labels = table.texts("scenario")
     for index in (index for index, label in enumerate(labels) if not label) if any(labels) else ():
@@ -63,8 +74,7 @@ def read_scenarios(
     unit = table.positions("unit", case.units, "the case's units")
     bus = table.positions("bus", case.network.buses if case.network else (), "the case's buses")
     values = {name: table.numbers(name) for name in _VALUES}
-    given = {name: ~np.ma.getmaskarray(column) for name, column in values.items()}
-    _check_subjects(table, case, given)
+    given = _given(table, case, values)
     table.faults.raise_any()
 
     def gather(name: str, place: Ints, width: int) -> Floats:
@@ -126,9 +136,14 @@ def _steps(table: Table, clock: Clock, options: RealTimeOptions) -> tuple[Ints, 
     return first, first + np.where(step > 0, 1, clock.per_hour)
 
 
-def _check_subjects(table: Table, case: Case, given: dict[str, Flags]) -> None:
-    """A value must stand beside the unit or bus that it belongs to."""
+def _given(table: Table, case: Case, values: dict[str, np.ma.MaskedArray]) -> dict[str, Flags]:
+    """The rows that give each value. A zero that only fills a column which is not the row's subject is a blank."""
     has_unit, has_bus = (np.array([bool(text) for text in table.texts(name)]) for name in ("unit", "bus"))
+    subject = {"demand_change": ~has_unit, "p_max_change": has_unit, "outage": has_unit}
+    given = {
+        name: ~np.ma.getmaskarray(column) & (subject[name] | (column.filled(0.0) != 0))
+        for name, column in values.items()
+    }
     for_unit, for_load = given["p_max_change"] | given["outage"], given["demand_change"]
     for column, wrong, cause in (
         ("unit", for_unit & ~has_unit, "is blank, but p_max_change and outage need a unit"),
@@ -137,3 +152,4 @@ def _check_subjects(table: Table, case: Case, given: dict[str, Flags]) -> None:
     ):
         for index in np.flatnonzero(wrong).tolist():
             table.fault(index, column, cause)
+    return given

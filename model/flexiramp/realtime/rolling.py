@@ -6,6 +6,8 @@ in each row where the matrix would have an hour.
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,7 +74,7 @@ def roll(plan: Plan, scenarios: Scenarios, days: slice) -> list[tuple[StepCase, 
         low[pushed_down], high[pushed_up] = high[pushed_down], low[pushed_up]
         forced[:, step] = pushed_down | pushed_up
         stack = case.with_rows(np.full(len(load), step), load[:, step], low, high, forced[:, step])
-        solved.append(_clear_step(plan, step, stack, previous))
+        solved.append(_clear_stack(plan, step, stack, previous))
         previous = solved[-1][0].output
 
     dispatches, prices = (_by_day(results) for results in zip(*solved, strict=True))
@@ -93,6 +95,21 @@ def day_faults(plan: Plan, case: StepCase, dispatch: Dispatch, prices: Prices) -
     offers = plan.offers.replace(price=plan.price + _later_saving(case, prices))
     costs = iso_cost(case, offers, dispatch), shortfall_cost(case, dispatch)
     return check.clearing_faults(Clearing(case, offers, dispatch, prices, *costs))
+
+
+def _clear_stack(plan: Plan, step: int, stack: StepCase, previous: Floats) -> tuple[Dispatch, Prices]:
+    """One step of many scenarios. Where a solver gives up on them together, each half is solved alone."""
+    try:
+        return _clear_step(plan, step, stack, previous)
+    except SolverError:
+        if len(previous) == 1:
+            raise
+    halves = []
+    for rows in np.array_split(np.arange(len(previous)), 2):
+        half = stack.with_rows(rows, stack.load[rows], stack.p_min[rows], stack.p_max[rows], stack.forced[rows])
+        halves.append(_clear_stack(plan, step, half, previous[rows]))
+    dispatch, prices = (_joined(results, np.concatenate) for results in zip(*halves, strict=True))
+    return dispatch, prices
 
 
 def _clear_step(plan: Plan, step: int, stack: StepCase, previous: Floats) -> tuple[Dispatch, Prices]:
@@ -129,9 +146,15 @@ def _step_program(plan: Plan, step: int, stack: StepCase, previous: Floats) -> P
     return program.replace(matrix=matrix, row_upper=upper, lazy=program.lazy & (own_sign == 0))
 
 
-def _by_day(steps: tuple[Any, ...]) -> list[Any]:
+def _joined(results: Sequence[Any], join: Callable[[list[Floats]], Floats]) -> Any:
+    """One dispatch, or one set of prices, whose every array is made from those of `results`."""
+    names = [name for name, values in vars(results[0]).items() if values is not None]
+    return dataclasses.replace(results[0], **{name: join([vars(one)[name] for one in results]) for name in names})
+
+
+def _by_day(steps: Sequence[Any]) -> list[Any]:
     """One result for each scenario with steps down its rows, from one for each step with scenarios down its rows."""
-    absent = {name: None for name, values in vars(steps[0]).items() if values is None}
-    arrays = {name: np.stack([vars(step)[name] for step in steps], axis=1) for name in vars(steps[0]).keys() - absent}
-    count = len(next(iter(arrays.values())))
-    return [type(steps[0])(**absent, **{name: values[day] for name, values in arrays.items()}) for day in range(count)]
+    whole = _joined(steps, lambda arrays: np.stack(arrays, axis=1))
+    arrays = {name: values for name, values in vars(whole).items() if values is not None}
+    days = zip(*arrays.values(), strict=True)
+    return [dataclasses.replace(whole, **dict(zip(arrays, day, strict=True))) for day in days]
