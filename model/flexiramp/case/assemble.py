@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import logging
 import math
 from typing import Any
 
@@ -18,10 +19,11 @@ from flexiramp.case.table import Table
 SHARE_ROUNDING = 0.002
 """Shares whose sum is this near 1 were rounded, and are scaled to sum to 1."""
 
+_log = logging.getLogger(__name__)
+
 
 def assemble(settings: dict[str, Any], tables: dict[str, Table], faults: Faults) -> Case:
-    blank = {layout.name: Table(layout, f"{layout.name}.csv", "", [], {}, faults) for layout in schema.LAYOUTS}
-    return _Assembly(blank | tables, faults).case(settings)
+    return _Assembly(tables, faults).case(settings)
 
 
 def _spans(numbers: list[int]) -> str:
@@ -49,9 +51,10 @@ def _from_zero(table: Table, column: str, most: int, beyond: str) -> Ints:
 
 class _Assembly:
     def __init__(self, tables: dict[str, Table], faults: Faults) -> None:
-        self.faults = faults
+        self.faults, self.given = faults, set(tables)
         self.units, self.hours, self.blocks, self.unit_hours, self.buses, self.bus_hours, self.lines = (
-            tables[layout.name] for layout in schema.LAYOUTS
+            tables.get(layout.name, Table(layout, f"{layout.name}.csv", "", [], {}, faults))
+            for layout in schema.LAYOUTS
         )
         for table in (self.units, self.hours):
             if table.columns and not table:
@@ -121,7 +124,11 @@ class _Assembly:
         fields["has_initial"] = ~optional.pop("p_initial").mask
         fields["has_fuel"] = ~np.all([values.mask for values in optional.values()], axis=0)
         fields["units"], fields["type"] = self.names, units.texts("type")
-        fields["owner"] = [owner or name for owner, name in zip(units.texts("owner"), self.names, strict=True)]
+        spelling: dict[str, str] = {}
+        fields["owner"] = [
+            spelling.setdefault(owner.casefold(), owner) if owner else name
+            for owner, name in zip(units.texts("owner"), self.names, strict=True)
+        ]
 
         usual = {name: units.filled(name) for name in ("marginal_cost", "p_min", "p_max")}
         self._refuse_total(units, "unit", self.names, usual["p_max"])
@@ -170,8 +177,12 @@ class _Assembly:
     def _network_fields(self, demand: Floats, base_mva: float) -> dict[str, Any]:
         if not self.buses:
             for table in (self.lines, self.bus_hours):
-                if table:
+                if table and not (self.faults and "buses" in self.given):
                     self.faults.add(table.label, f"needs the buses to be listed in {self.buses.label}")
+            if len(set(self.units.texts("bus"))) > 1:
+                _log.warning(
+                    "%s: the units name buses, but none is listed, so there is no network", self.faults.subject
+                )
             return {"bus": 0, "network": None}
         buses, lines = self.buses.names("bus"), self.lines
         if "bus" in self.units.columns:
@@ -179,10 +190,14 @@ class _Assembly:
                 self.units.fault(index, "bus", "is blank; on a network every unit needs a bus")
         elif self.units:
             self.faults.add(self.units.label, f"needs the column bus, as the case has {self.buses.label}")
-        if len(buses) > 1 and not lines.columns:
-            self.faults.add(lines.label, "is missing or empty; several buses need it, if only as a header")
+        if len(buses) > 1 and "lines" not in self.given:
+            self.faults.add(lines.label, "is missing; several buses need it, if only as a header")
         columns: dict[str, Any] = {name: lines.filled(name) for name in ("reactance", "limit", "tap", "shift")}
         columns |= {name: lines.positions(name, buses, self.buses.label) for name in ("from_bus", "to_bus")}
+        alone = np.setdiff1d(np.arange(len(buses)), [columns["from_bus"], columns["to_bus"]])
+        if len(alone) and len(buses) > 1 and not self.faults:
+            names = ", ".join(quote(buses[bus]) for bus in alone[:10])
+            _log.warning("%s: no line reaches bus %s", self.faults.subject, names)
         shares = self._load_shares(buses, demand)
         return {
             "bus": self.units.positions("bus", buses, self.buses.label),
@@ -191,7 +206,9 @@ class _Assembly:
 
     def _load_shares(self, buses: list[str], demand: Floats) -> Floats:
         table = self.bus_hours
-        shares = np.tile(self.buses.filled("load_share"), (self.n_hours, 1))
+        usual = self.buses.filled("load_share")
+        self._refuse_total(self.buses, "bus", buses, usual)
+        shares = np.tile(usual, (self.n_hours, 1))
         rows, hour, bus = self._hourly_cells(table, "bus", buses, self.buses)
         share, mw = table.numbers("load_share")[rows], table.numbers("demand")[rows]
         has_share, has_mw = ~np.ma.getmaskarray(share), ~np.ma.getmaskarray(mw)

@@ -65,6 +65,8 @@ def readings(cell: str, column: Field) -> dict[str, float]:
     scale = 1.0
     if word.startswith("(") and word.endswith(")"):
         word = f"-{word[1:-1]}"
+    elif word.endswith("-"):
+        word = f"-{word[:-1]}"
     if column.unit == "fraction" and word.endswith("%"):
         word, scale = word[:-1], 100.0
     elif (suffix := re.search(r"(?<=\d)\s*([^\d\s.,].*)$", word)) and is_unit(suffix[1], column):

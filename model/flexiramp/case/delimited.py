@@ -65,7 +65,7 @@ def _legacy(path: Path, data: bytes, first: int, encoding: str | None) -> str:
         except UnicodeError:
             raise InputError(f"is neither UTF-8 (see line {line}) nor {encoding}, which case.toml names") from None
     text = data.decode("cp1252", errors="replace")
-    fix = 'save it as UTF-8, or name its code page in case.toml, such as encoding = "cp1250"'
+    fix = 'save it as UTF-8, or, in a case, name its code page in case.toml, such as encoding = "cp1250"'
     if _NOT_WESTERN.search(text):
         raise InputError(f"line {line} is not UTF-8, and its encoding cannot be told; {fix}")
     sample = quote(text.splitlines()[line - 1])
@@ -78,8 +78,11 @@ def read_delimited(path: Path, layout: Layout, encoding: str | None = None) -> S
     text = read_text(path, encoding)
     top = [line[:5000] for line in itertools.islice(filter(str.strip, io.StringIO(text)), TITLE_ROWS)]
     delimiter = max(",;\t|", key=lambda mark: find_header([line.split(mark) for line in top], layout)[1])
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    if '" ' in text:  # strict reading finds an unclosed quote, but would refuse spaces after a closed one
+        field = rf'(?:^|(?<=[{delimiter}])) *("(?:[^"]|"")*") *(?=[{delimiter}]|$)'
+        text = re.sub(field, r"\1", text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         return collect(path.name, reader, layout.max_rows, delimiter)
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be read ({error}); look for an unclosed quote") from None
+        raise InputError(f"has a stray or unclosed quote in or before line {reader.line_num} ({error})") from None

@@ -149,8 +149,9 @@ def _read_tables(
             faults.add(label.format(found[layout.name]), str(error))
             tables[layout.name] = Table(layout, label.format(found[layout.name]), "", [], {}, faults)
             continue
-        if sheet.rows or layout in (schema.UNITS, schema.HOURS):
-            tables[layout.name] = make_table(sheet, layout, faults)
+        tables[layout.name] = table = make_table(sheet, layout, faults)
+        if table.columns and not table and layout not in (schema.UNITS, schema.HOURS, schema.LINES):
+            _log.warning("%s: %s has a header but no rows", faults.subject, table.label)
         if too_large := list(
             size_faults(*(len(tables.get(name, ())) for name in ("hours", "units", "blocks", "buses")))
         ):

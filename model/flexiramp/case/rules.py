@@ -62,7 +62,8 @@ def setting_fault(setting: Field, value: Any) -> str | None:
     if isinstance(setting.kind, Range):
         if isinstance(value, Real) and not isinstance(value, bool):
             return None if setting.kind.allows(float(value)) else setting.kind.complaint(float(value))
-    elif setting.kind == "flag":
+        return f"must be a bare number, such as 1000 or 0.5, not {quote(value)}"
+    if setting.kind == "flag":
         if isinstance(value, bool | np.bool_):
             return None
     elif isinstance(value, str) and (not setting.choices or value in setting.choices):
@@ -76,8 +77,9 @@ def joint_breaches(case: Case) -> Iterator[Breach]:
     for unit in np.flatnonzero(crossed.any(axis=0)).tolist():
         hours = np.flatnonzero(crossed[:, unit]).tolist()
         pairs = {(case.p_min[hour, unit], case.p_max[hour, unit]) for hour in hours}
-        for hour in hours[:1] if len(pairs) == 1 and len(hours) == case.n_hours else hours:
-            when = "" if len(pairs) == 1 and len(hours) == case.n_hours else f" in hour {hour + 1}"
+        always = len(pairs) == 1 and len(hours) == np.count_nonzero(case.online[:, unit])
+        for hour in hours[:1] if always else hours:
+            when = "" if always else f" in hour {hour + 1}"
             low, high = case.p_min[hour, unit], case.p_max[hour, unit]
             cause = f"unit {quote(case.units[unit])} has p_min {low:.12g} above p_max {high:.12g}{when}"
             yield Breach("p_min", cause, hour, unit)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from flexiramp.case import cells
-from flexiramp.case.delimited import read_text
+from flexiramp.case.delimited import read_bytes, read_text
 from flexiramp.case.faults import Faults, plain, quote, suggest
 from flexiramp.case.rules import setting_fault
 from flexiramp.case.schema import FORMAT_VERSION, SETTINGS, Field, Layout, Range
@@ -25,7 +26,9 @@ SETTINGS_SHEET = Layout(
 
 def settings_from_toml(path: Path, faults: Faults) -> dict[str, Any]:
     try:
-        text = read_text(path)
+        named = re.search(rb"^\s*encoding\s*=\s*[\"']([\w-]+)", read_bytes(path), re.MULTILINE | re.IGNORECASE)
+        encoding = named[1].decode() if named and _is_encoding(named[1].decode()) else None
+        text = read_text(path, encoding).replace("\xa0", " ")
         given = tomllib.loads(text)
     except InputError as error:
         faults.add(path.name, str(error))
@@ -76,7 +79,8 @@ def _converted(setting: Field, value: Any) -> Any:
         return value
     with suppress(ValueError):
         if isinstance(setting.kind, Range):
-            return cells.number(value, setting, None) or 0.0 if cells.readings(str(value), setting) else value
+            number = cells.number(value, setting, None)
+            return value if number is None else number
         if setting.kind == "flag":
             return cells.flag(value)
         text = cells.text(value)

@@ -44,7 +44,7 @@ def collect(label: str, rows: Iterable[Sequence[Cell]], max_rows: int, delimiter
 
 def split_heading(heading: Cell) -> tuple[str, str]:
     """A heading such as `P max (MW)` as its plain name and its unit."""
-    written = cells.text(heading)
+    written = cells.text(heading).removesuffix(".0")
     match = _WITH_UNIT.fullmatch(written) if len(written) < 200 else None
     return (plain(match[1]), match[2]) if match else (plain(written), "")
 

@@ -13,7 +13,7 @@ from flexiramp.files import PathLike
 EXAMPLES = {
     "paper": "The paper's market: 6 units and 24 hours, with each input's provenance",
     "tutorial": "A small invented market: 5 units, 3 owners, 6 hours, wind and a ramp limit that binds",
-    "three-bus": "An invented triangle of lines, one of which congests at the peak",
+    "three-bus": "An invented triangle of lines, one of which congests as demand rises",
 }
 
 

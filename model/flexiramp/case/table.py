@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from flexiramp.arrays import Floats, Ints
+from flexiramp.arrays import Flags, Floats, Ints
 from flexiramp.case import cells
 from flexiramp.case.cells import Cell
 from flexiramp.case.faults import MOST_ALIKE, Faults, plain, quote, suggest
@@ -22,8 +23,9 @@ from flexiramp.case.sheet import Sheet, find_header, split_heading
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 """Columns that are the user's own, as is any whose heading starts with #."""
 
-_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\- ]*")
-_SURE_POINT = re.compile(r"\.(?:\d{1,2}|\d{4,})(?!\d)")
+_BARE = {mark: re.compile(rf"[0-9{mark or ''}eE+\- ]*") for mark in (".", ",", None)}
+_SURELY_DECIMAL = re.compile(r"[.,](?:\d{1,2}|\d{4,})(?![\d.,])")
+_log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -54,8 +56,9 @@ class Table:
                 continue
             written = [cell for cell in column if isinstance(cell, str) and ("." in cell or "," in cell)]
             joined = " ".join(written)
-            if _PLAIN_NUMBERS.fullmatch(joined) and (sure := len(_SURE_POINT.findall(joined))):
-                votes["."] += sure
+            mark = "," if "," in joined else "."
+            if _BARE[mark].fullmatch(joined) and (sure := len(_SURELY_DECIMAL.findall(joined))):
+                votes[mark] += sure
                 continue
             for cell in itertools.islice(dict.fromkeys(written), 20_000):
                 if len(found := cells.readings(cell, field)) == 1:
@@ -77,10 +80,8 @@ class Table:
         if name not in self.columns:
             return np.ma.array(np.full(len(self), math.nan), mask=np.full(len(self), not field.required))
         column = self.columns[name]
-        read = self._read_plain(column, field) or self._read_each(column, field)
-        values = np.array([read[cell] for cell in column], dtype=float)
-        blanks = {cell for cell, value in read.items() if value is None}
-        blank = np.array([cell in blanks for cell in column], dtype=bool)
+        bare = self._read_bare(column, field)
+        values, blank = self._read_each(column, field) if bare is None else (bare, np.isnan(bare))
         if isinstance(field.kind, Range):
             for index in np.flatnonzero(~field.kind.allows(values) & ~np.isnan(values)).tolist():
                 self.fault(index, name, field.kind.complaint(values[index]))
@@ -101,6 +102,12 @@ class Table:
         for index, text in enumerate(names):
             if text and first.setdefault(text, index) != index:
                 self.fault(index, name, f"{quote(text)} is already in row {self.row_numbers[first[text]]}")
+        hashed = [index for index, text in enumerate(names) if text.startswith("#")]
+        for index in hashed[:MOST_ALIKE] if len(hashed) < len(names) else ():
+            place = f"{self.label}, row {self.row_numbers[index]}"
+            _log.warning(
+                "%s: %r is read as a %s, not as a comment; to leave it out, delete it", place, names[index], name
+            )
         return names
 
     def positions(self, name: str, known: Sequence[str], source: str) -> Ints:
@@ -118,16 +125,19 @@ class Table:
             self.fault(index, name, f"{quote(texts[index])} is not in {source}{hint}")
         return positions
 
-    def _read_plain(self, column: Sequence[Cell], field: Field) -> dict[Cell, float | None] | None:
-        """The quick way, for a column of nothing but bare numbers."""
-        distinct = set(column)
-        written = "".join(cell for cell in distinct if isinstance(cell, str))
-        if field.kind != "flag" and _PLAIN_NUMBERS.fullmatch(written) and (self.decimal == "." or "." not in written):
-            with suppress(ValueError):
-                return {cell: None if cell == "" else float(cell) for cell in distinct}
-        return None
+    def _read_bare(self, column: Sequence[Cell], field: Field) -> Floats | None:
+        """The quick way, for a column of nothing but bare numbers. A blank reads as NaN."""
+        written = "".join([cell for cell in column if isinstance(cell, str)])
+        if field.kind == "flag" or not _BARE[self.decimal].fullmatch(written):
+            return None
+        if self.decimal == ",":
+            column = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in column]
+        try:
+            return np.array([math.nan if cell == "" else float(cell) for cell in column])
+        except ValueError:
+            return None
 
-    def _read_each(self, column: Sequence[Cell], field: Field) -> dict[Cell, float | None]:
+    def _read_each(self, column: Sequence[Cell], field: Field) -> tuple[Floats, Flags]:
         read: dict[Cell, float | None] = {}
         refused = {}
         for cell in set(column):
@@ -141,12 +151,13 @@ class Table:
         for index, cell in enumerate(column if refused else ()):
             if cell in refused:
                 self.fault(index, field.name, refused[cell])
-        return read
+        values = [read[cell] for cell in column]
+        return np.array(values, dtype=float), np.array([value is None for value in values], dtype=bool)
 
 
 def _loosely(name: str) -> str:
     whole = re.fullmatch(r"0*(\d+?)(?:[.,]0{1,2})?", name)
-    return whole[1] if whole else " ".join(name.casefold().split())
+    return whole[1] if whole else " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def settle_decimals(tables: Sequence[Table], stated: str | None) -> None:
@@ -178,21 +189,27 @@ def make_table(sheet: Sheet, layout: Layout, faults: Faults) -> Table:
     if not named:
         required = ", ".join(column.name for column in layout.columns if column.required)
         cause = "has no header row" if sheet.rows else "is empty"
-        faults.add(sheet.label, f"{cause}; it needs the columns {required}, separated by commas, semicolons or tabs")
+        separated = ", separated by commas, semicolons or tabs" if sheet.delimiter else ""
+        faults.add(sheet.label, f"{cause}; it needs the columns {required}{separated}")
         return Table(layout, sheet.label, sheet.delimiter, [], {}, faults)
 
     header = sheet.rows[start]
     kept = [at for at in range(start + 1, len(sheet.rows)) if not _is_aside(sheet.rows[at], header)]
+    if kept and _states_units(sheet.rows[kept[0]], header, layout):
+        del kept[0]
     numbers = [sheet.numbers[at] for at in kept]
     if len(kept) > layout.max_rows:
         faults.add(sheet.label, f"has more than the limit of {layout.max_rows:,} rows")
     rows = [sheet.rows[at] for at in kept]
     width = len(header)
+    usual = max(width, min(map(len, rows), default=0))
     for index in (index for index, row in enumerate(rows) if len(row) != width):
         row = rows[index]
-        if extra := [cell for cell in row[width:] if cells.text(cell)]:
+        # One cell too many, even a blank one, may mean that a decimal comma has pushed the rest along.
+        pushed = sheet.delimiter == "," and len(row) > usual and re.search(r"\d,\d", ",".join(map(str, row)))
+        if pushed or any(map(cells.text, row[width:])):
             hint = "; a name or number that holds a comma needs quotes" if sheet.delimiter == "," else ""
-            faults.add(sheet.label, f"{quote(extra[0])} lies beyond the last heading{hint}", numbers[index])
+            faults.add(sheet.label, f"has {len(row)} cells, and the header only {width}{hint}", numbers[index])
         rows[index] = [*row[:width], *[""] * (width - len(row))]
 
     table = Table(layout, sheet.label, sheet.delimiter, numbers, {}, faults)
@@ -208,8 +225,19 @@ def _is_aside(row: Sequence[Cell], header: Sequence[Cell]) -> bool:
     """Whether a row is the header again, or a comment. A row with a number is data: a unit may be called `#1`."""
     first = row[0]
     if isinstance(first, str) and first.startswith("#"):
-        return not any(re.fullmatch(r"[\d.,]+", cells.text(cell)) for cell in row[1:])
+        return not any(re.fullmatch(r"[\d.,eE+-]+", cells.text(cell)) for cell in row[1:])
     return row == header
+
+
+def _states_units(row: Sequence[Cell], header: Sequence[Cell], layout: Layout) -> bool:
+    """Whether a row holds nothing but the right units of measure for the headings above it."""
+    known = {plain(field.name): field for field in layout.columns}
+    stated = [
+        (known.get(split_heading(heading)[0]), unit)
+        for heading, cell in zip(header, row, strict=False)
+        if (unit := cells.text(cell).strip("()[]-"))
+    ]
+    return bool(stated) and all(field and cells.is_unit(unit, field) for field, unit in stated)
 
 
 def _add_column(table: Table, position: int, heading: Cell, column: list[Cell], row: int) -> None:

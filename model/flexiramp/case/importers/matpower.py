@@ -146,7 +146,7 @@ class _Import:
             self.faults.add("mpc.gencost", f"has {len(table)} rows, not one or two for each of {len(kept)} generators")
             return {}
         self._count(np.ones(len(table) - len(kept)), "Rows of reactive power costs dropped")
-        offers, fuel = [], []
+        offers, fuel, curved = [], [], []
         for unit, row in enumerate(np.flatnonzero(kept).tolist()):
             if not p_min[unit] <= p_max[unit]:
                 continue
@@ -157,11 +157,8 @@ class _Import:
             else:
                 offers.append(offer)
                 fuel.append(coefficients)
+                curved.append(table[row, MODEL] == POLYNOMIAL and len(offer.mw) > 1)
         self.notes += offer_notes(offers)
-        curved = [
-            table[row, MODEL] == POLYNOMIAL and len(offer.mw) > 1
-            for row, offer in zip(np.flatnonzero(kept), offers, strict=False)
-        ]
         self._count(curved, f"Units whose polynomial cost is approximated by {blocks} equal steps from PMIN to PMAX")
         self._count([given[0] is not None for given in fuel], "Units whose cost is also kept as fuel coefficients")
         names = ("fuel_alpha", "fuel_beta", "fuel_gamma")

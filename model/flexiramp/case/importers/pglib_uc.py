@@ -60,7 +60,7 @@ class _Reader:
         return value
 
     def number(self, value: Any, place: str, name: str, allowed: Range) -> float:
-        cause = "is missing" if value is None else f"must be {allowed.words}, not {quote(value)}"
+        cause = "is missing" if value is None else f"must be a number, not {quote(value)}"
         with suppress(TypeError, ValueError, OverflowError):
             if allowed.allows(number := float(value)):
                 return number
@@ -126,8 +126,11 @@ def read_pglib_uc(path: Path, text: str, hours: int | None, add_flex: Callable[[
     read = _Reader(path)
     data = read.record(_parse(path, text), "top level", _TOP)
     count = read.number(data.get("time_periods"), "top level", "time_periods", schema.COUNT)
-    given = read.record(data.get("thermal_generators", {}), "thermal_generators")
-    renewables = read.record(data.get("renewable_generators") or {}, "renewable_generators")
+    # JSON keys have no order, so ties in the commitment must not depend on it.
+    given, renewables = (
+        dict(sorted(read.record(data.get(key) or {}, key).items()))
+        for key in ("thermal_generators", "renewable_generators")
+    )
     if not given and not renewables:
         read.faults.add("thermal_generators", "there are no generators")
     periods = 0 if math.isnan(count) else int(count)
