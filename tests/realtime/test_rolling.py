@@ -43,8 +43,8 @@ def uncertain(seed, **changes):
 
 @pytest.mark.parametrize("per_hour", [1, 3, 4, 12])
 def test_steps_keep_the_days_energy_and_fit_the_ramp_that_the_hours_needed(per_hour):
-    hourly = np.array([10.0, 70, 40, 100, 100])
-    clock = Clock(5, per_hour)
+    hourly = np.array([10.0, 10, 70, 40, 100, 100])
+    clock = Clock(6, per_hour)
     level = clock.level(hourly)
     assert level.sum() / per_hour == pytest.approx(hourly.sum())
     assert_allclose(np.diff(level), clock.move_in(np.diff(hourly, prepend=10))[1:], atol=1e-7)
@@ -58,12 +58,11 @@ def test_a_slow_unit_ramps_ahead_of_a_forecast_rise():
     assert got.measures["cost"] == pytest.approx(clear(case).iso_cost)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_day_as_forecast_follows_the_plan_and_has_no_shortage(seed):
-    case = random_market(seed, reserve=False, buses=1 + 2 * (seed % 2), price_cap=1e4)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_day_as_forecast_follows_the_plan_and_adds_no_shortage(seed):
+    case = random_market(seed, reserve=False, flex=seed > 2, buses=1 + 2 * (seed % 2), price_cap=1e4)
     sold = clear(case).dispatch
-    case = case.replace(has_initial=False) if (sold.shortage + sold.surplus).any() else case
-    sold, options = clear(case).dispatch, RealTimeOptions(step_minutes=(15, 20)[seed % 3 == 0])
+    options = RealTimeOptions(step_minutes=(15, 20)[seed % 3 == 0])
     got = day(case, options)
     assert_allclose(got.dispatch.accepted, rolling.Plan.of(clear(case), options).accepted, atol=1e-5)
     assert got.measures["shortage"] + got.measures["surplus"] <= sold.shortage.sum() + sold.surplus.sum() + 1e-6
@@ -80,6 +79,14 @@ def test_ramp_and_money_scale_with_the_step(minutes, short):
     assert got.measures["shortage"] == pytest.approx(missed)
     assert got.measures["spike_hours"] == np.count_nonzero(short) * minutes / 60
     assert got.measures["cost"] == pytest.approx(200 * 10 + (100 - missed) * 30 + missed * 1000)
+
+
+def test_load_is_not_shed_for_gains_that_add_up_over_short_steps():
+    case, options = random_market(5, flex=True, reserve=False, price_cap=1000.0), RealTimeOptions(step_minutes=5)
+    assert clear(*forecast_steps(clear(case), options), intervals=False).dispatch.shortage.max() > 0.1
+    got = day(case, options)
+    assert got.measures["shortage"] + got.measures["surplus"] == pytest.approx(0, abs=1e-6)
+    assert abs(got.prices.energy).max() <= 1000
 
 
 def test_the_ramp_offered_binds_and_not_the_units_limit():

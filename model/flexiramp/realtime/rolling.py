@@ -27,6 +27,7 @@ from flexiramp.realtime.scenarios import Scenarios
 from flexiramp.realtime.steps import Clock, StepCase, forecast_steps
 
 _ROUNDING = 1e-8
+_PENALTY_FACTORS = (2, 4, 16, 64, 256)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +46,21 @@ class Plan:
     def of(cls, day_ahead: Clearing, options: RealTimeOptions) -> Plan:
         case, offers = forecast_steps(day_ahead, options)
         whole = clear(case, offers, intervals=False)
+        # Over many short steps, small gains can add up to more than one step's shortage costs. No operator sheds load
+        # for them, so the penalty is raised until the plan serves what the day-ahead schedule did.
+        for factor in _PENALTY_FACTORS if _is_served(day_ahead.dispatch) else ():
+            if _is_served(whole.dispatch):
+                break
+            raised = dataclasses.replace(case.settings, price_cap=factor * options.cap_for(day_ahead.case))
+            case = dataclasses.replace(case, settings=raised)
+            whole = clear(case, offers, intervals=False)
         online = Clock(day_ahead.case.n_hours, options.steps_per_hour).level(day_ahead.case.online)
         price = offers.price - _later_saving(case, whole.prices)
         return cls(case, offers, whole.dispatch.accepted, price, online * case.by_unit(case.block_mw))
+
+
+def _is_served(dispatch: Dispatch) -> bool:
+    return bool((dispatch.shortage + dispatch.surplus).max() <= check.MW)
 
 
 def _later_saving(case: StepCase, prices: Prices) -> Floats:

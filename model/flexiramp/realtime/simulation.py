@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,14 +77,15 @@ def simulate(
     check_day_ahead(day_ahead, options)
     progress("planning the day on the forecast")
     plan = Plan.of(day_ahead, options)
-    paid = settle(day_ahead, options.settlement)
+    paid, cap = settle(day_ahead, options.settlement), options.cap_for(case)
     clock = Clock(case.n_hours, options.steps_per_hour)
     count, batch = len(scenarios.names), max(1, _BATCH_COLUMNS // (len(case.block_unit) + case.n_buses))
 
     days: list[Day] = []
     for first in range(0, count, batch):
         progress(f"dispatching scenarios {first + 1} to {min(first + batch, count)} of {count}")
-        for number, (steps, dispatch, prices) in enumerate(roll(plan, scenarios, slice(first, first + batch)), first):
+        for number, (steps, dispatch, duals) in enumerate(roll(plan, scenarios, slice(first, first + batch)), first):
+            prices = replace(duals, energy=duals.energy.clip(-cap, cap))  # the plan may have raised the penalty
             money = settle_real_time(day_ahead, paid, clock, steps, dispatch, prices)
             running = case.online[clock.hour] & np.logical_not(scenarios.outage[number])
             costs = _costs(day_ahead, paid, plan, running, dispatch, options)
