@@ -16,6 +16,7 @@ from flexiramp.errors import SolverError
 if TYPE_CHECKING:
     from flexiramp.arrays import Floats
     from flexiramp.case import Case
+    from flexiramp.fuzzy import Goal, Shape
     from flexiramp.market import Bands, Clearing, Dispatch, Offers, Prices
 
 MW = 1e-5
@@ -24,6 +25,8 @@ PRICE = 1e-5
 """How far a price may be off, in $/MWh."""
 RELATIVE = 1e-7
 """How far a total may be off, as a share of its size."""
+SATISFACTION = 1e-6
+"""How far λ may be off."""
 
 
 def require(faults: Sequence[str], subject: str) -> None:
@@ -229,4 +232,54 @@ def offer_faults(case: Case, offers: Offers, bands: Bands) -> list[str]:
     for offer, limit in ((offers.ramp_up, case.ramp_up), (offers.ramp_down, case.ramp_down)):
         faults += _over(-offer, "a ramp offer is negative", units)
         faults += _over(np.minimum(offer, 1e30) - np.minimum(limit, 1e30), "a ramp offer is over the limit", units)
+    return faults
+
+
+def goal_values(case: Case, offers: Offers, plan: Dispatch, previous: Floats, goals: Sequence[Goal]) -> list[float]:
+    """Each goal's value from the offers themselves: the sums in (1) and (3)."""
+    quadratic = case.fuel_alpha * case.online + case.fuel_beta * plan.output + case.fuel_gamma * plan.output**2
+    at_cost = case.no_load_cost * case.online + case.by_unit(case.cost_price * plan.accepted)
+    amounts = vars(plan) | {
+        "revenue": case.by_owner(case.by_unit(offers.price * plan.accepted)),
+        "previous_revenue": case.by_owner(case.by_unit(offers.price * previous)),
+        "fuel": np.where(case.has_fuel, quadratic, at_cost),
+        "ramp_up": np.nan_to_num(offers.ramp_up, posinf=0.0),
+        "ramp_down": np.nan_to_num(offers.ramp_down, posinf=0.0),
+        "shortfall_cost": cost_of(case, offers.price, plan)[1],
+    }
+    return [
+        goal.constant + sum(float(np.sum(np.asarray(weight) * amounts[name])) for name, weight in goal.weights.items())
+        for goal in goals
+    ]
+
+
+def least_price_shares(case: Case, bands: Bands, offers: Offers) -> list[float]:
+    """For each owner, the least of the fractions in (25). A band of no width asks for nothing."""
+    width = bands.cap - bands.floor
+    share = np.divide(offers.price - bands.floor, width, out=np.ones(width.shape), where=width > PRICE).min(axis=0)
+    least = np.ones(len(case.owners))
+    np.minimum.at(least, case.owner_index[case.block_unit], share)
+    return least.tolist()
+
+
+def compromise_faults(
+    case: Case,
+    bands: Bands,
+    offers: Offers,
+    plan: Dispatch,
+    previous: Floats,
+    goals: Sequence[Goal],
+    price_shape: Shape,
+    satisfaction: float,
+) -> list[str]:
+    """The printed max-min problem: (2), (4)-(11) and (22)-(24) hold, and the least membership is the λ claimed."""
+    degrees = {"the offers' place in their bands": price_shape.degree(min(least_price_shares(case, bands, offers)))}
+    for goal, value in zip(goals, goal_values(case, offers, plan, previous, goals), strict=True):
+        assert goal.worst is not None
+        assert goal.best is not None
+        degrees[goal.name] = goal.shape.degree((value - goal.worst) / (goal.best - goal.worst))
+    name = min(degrees, key=degrees.__getitem__)
+    faults = offer_faults(case, offers, bands) + dispatch_faults(case, offers, plan)
+    if not abs(degrees[name] - satisfaction) <= SATISFACTION:
+        faults.append(f"λ is stated as {satisfaction:.7g}, but the least membership, {name}, is {degrees[name]:.7g}")
     return faults

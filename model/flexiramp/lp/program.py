@@ -52,10 +52,24 @@ class Program:
     def part(self, rows: Flags, columns: Flags) -> Program:
         """The program on these rows and columns alone, without family names."""
         return Program(
-            *(values[columns] for values in (self.cost, self.lower, self.upper, self.integer)),
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
             self.matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)],
-            *(values[rows] for values in (self.row_lower, self.row_upper, self.lazy)),
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lazy[rows],
         )
+
+    def dual_bound(self, dual: Floats) -> float:
+        """A cost that no point can beat, by weak duality. It holds whichever solver the duals came from."""
+        bound = 0.0
+        reduced = self.cost - self.matrix.T @ dual
+        for price, lower, upper in ((dual, self.row_lower, self.row_upper), (reduced, self.lower, self.upper)):
+            side = np.where(price > 0, lower, upper)
+            bound += price @ np.where(np.isfinite(side) | (np.abs(price) > 1e-7), side, 0.0)
+        return float(bound)
 
     def violation(self, x: Floats) -> float:
         """How far `x` lies outside its worst bound or row."""

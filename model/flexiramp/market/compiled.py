@@ -12,14 +12,9 @@ from flexiramp.case import Case
 from flexiramp.errors import InputError
 from flexiramp.lp import Program
 from flexiramp.lp.program import ABSENT
-from flexiramp.market.model import Model, index_of
+from flexiramp.market.model import VARIABLES, Model, index_of
 
-_COLUMNS = {
-    "block": ("accepted", "block_full"),
-    "unit": ("reserve", "flex_up", "flex_down", "headroom_is_less"),
-    "bus": ("shortage", "surplus", "angle"),
-    "hour": ("reserve_shortfall", "flex_up_shortfall", "flex_down_shortfall"),
-}
+_COLUMNS = VARIABLES | {"block": (*VARIABLES["block"], "block_full"), "unit": (*VARIABLES["unit"], "headroom_is_less")}
 _ROWS = {
     "block": ("block_filled", "next_block_opened"),
     "unit": (
@@ -64,12 +59,15 @@ def compile_model(model: Model, case: Case) -> Program:
         lower = np.array([-np.inf if item.lb is None else item.lb for item in items], dtype=float)
         return lower, np.array([np.inf if item.ub is None else item.ub for item in items], dtype=float)
 
+    (lower, upper), (row_lower, row_upper) = bounds(variables), bounds(constraints)
     return Program(
         cost,
-        *bounds(variables),
+        lower,
+        upper,
         np.array([v.is_integer() for v in variables]),
         matrix,
-        *(side - constant for side in bounds(constraints)),
+        row_lower - constant,
+        row_upper - constant,
         np.zeros(len(forms), dtype=bool),
         _families(model, case, _COLUMNS, column),
         _families(model, case, _ROWS, {id(row): n for n, row in enumerate(constraints)}),

@@ -13,9 +13,18 @@ import pyomo.environ as pyo
 from flexiramp.arrays import Floats
 from flexiramp.case import Case
 from flexiramp.market.offers import Offers, falls
+from flexiramp.market.outcome import Dispatch
 
 Model = Any
 Skip = pyo.Constraint.Skip
+
+VARIABLES = {
+    "block": ("accepted",),
+    "unit": ("output", "reserve", "flex_up", "flex_down"),
+    "bus": ("shortage", "surplus", "angle"),
+    "hour": ("reserve_shortfall", "flex_up_shortfall", "flex_down_shortfall"),
+}
+"""The ISO's decisions, which have the same names in `Dispatch`, by what they are indexed over besides the hour."""
 
 
 def build_model(case: Case, offers: Offers | None = None, *, binaries: bool = False) -> Model:
@@ -62,6 +71,21 @@ def values_of(case: Case, axis: str, variable: Any, absent: float = 0.0) -> Floa
     """A solved variable as an array of hours by `axis`."""
     values = np.array([variable[key].value if key in variable else absent for key in index_of(case, axis)], dtype=float)
     return values if axis == "hour" else values.reshape(case.n_hours, -1)
+
+
+def load_dispatch(m: Model, case: Case, dispatch: Dispatch) -> None:
+    """Give every variable of the market its value in this dispatch, as a solver's starting point."""
+    for axis, names in VARIABLES.items():
+        for name in names:
+            values = by_index(case, axis, getattr(dispatch, name))
+            for key, variable in (m.component(name) or {}).items():
+                variable.set_value(values[key], skip_validation=True)
+    for (t, i, k), full in m.block_full.items():
+        full.value = int(m.accepted[t, i, k + 1].value > 0)
+    for (t, i), room in (m.component("reserve_room") or {}).items():
+        headroom = pyo.value(m.p_max[t, i] - _earlier_output(m, t, i))
+        room.value = max(min(headroom, m.reserve_max[t, i]), 0)
+        m.headroom_is_less[t, i].value = int(headroom < m.reserve_max[t, i])
 
 
 def _where(case: Case, axis: str, condition: Any) -> list[Any]:
@@ -198,7 +222,7 @@ def _add_requirement(m: Model, case: Case, name: str, required: Floats, eligible
 
 
 def _award(award: Any, t: int, i: str) -> Any:
-    return award[t, i] if (t, i) in award else 0
+    return award[t, i] if (t, i) in award else 0  # noqa: SIM401 - a Pyomo variable has no `get`
 
 
 def add_reserve(m: Model, case: Case) -> None:

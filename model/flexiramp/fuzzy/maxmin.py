@@ -1,0 +1,154 @@
+"""Maximise the least of several memberships over a polyhedron, by a bracketing search on λ.
+
+Each membership is a rising function of a ratio of linear forms. For a fixed λ "every membership is at least λ" is a
+set of linear rows, and it only gets harder as λ grows. Each trial maximises a margin t by which all rows hold: a
+negative margin proves λ out of reach, and λ + t is Newton's estimate of the optimum.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from flexiramp.arrays import Floats, finite
+from flexiramp.fuzzy.shapes import Shape
+from flexiramp.lp import Program, Simplex, Solution
+
+TOLERANCE = 1e-6
+"""The width at which a search closes its bracket."""
+
+_UNITS = 1e4  # rows and the margin are scaled to basis points, which keeps HiGHS's tolerances well under TOLERANCE
+_NEWTON_STEPS, _STEPS, _CUT_ROUNDS = 8, 60, 40
+
+
+@dataclass(frozen=True, eq=False)
+class Memberships:
+    """Membership j is `shapes[j]` of the progress `(gain @ x + offset) / (room @ x + span)`, and 1 where that is 0/0."""
+
+    shapes: Sequence[Shape]
+    gain: sparse.csr_array
+    offset: Floats
+    room: sparse.csr_array
+    span: Floats
+
+
+class Space:
+    """The feasible set, as a program. A subclass whose program only approximates its set mends that here."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def true_point(self, x: Floats) -> Floats:
+        """The point of the set that a point of the program stands for."""
+        return x
+
+    def tighten(self, x: Floats) -> bool:
+        """Add rows at the end of the program that cut `x` off, if it lies outside the set."""
+        return False
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """`x` reaches the satisfaction `lower`, and no point of the program passes `upper`."""
+
+    x: Floats
+    lower: float
+    upper: float
+
+
+class MaxMin:
+    def __init__(self, space: Space, memberships: Memberships, deadline: float = np.inf) -> None:
+        self.space, self._of, self.deadline = space, memberships, deadline
+        program = space.program
+        extent = np.maximum(np.abs(finite(program.lower)), np.abs(finite(program.upper)))
+        size = memberships.span + abs(memberships.room) @ extent
+        self._size = np.where(size > 0, size, np.maximum(abs(memberships.gain) @ extent, 1.0))
+        self.worth = float(self._size.max())
+        """What the whole range of λ is taken to be worth, so that duals come out on the scale of prices."""
+        self._warm: Simplex | None = None
+
+    def degrees(self, x: Floats) -> Floats:
+        of = self._of
+        room = of.room @ x + of.span
+        gain = of.gain @ x + of.offset + 1e-10 * self._size
+        progress = np.divide(gain, room, out=np.ones(len(room)), where=room > 1e-8 * self._size)
+        return np.array([shape.degree(share) for shape, share in zip(of.shapes, progress, strict=True)])
+
+    def satisfaction(self, x: Floats) -> float:
+        return float(self.degrees(x).min())
+
+    def program_at(self, level: float, near: Floats, most: float = 1.0) -> Program:
+        """The program that maximises the margin over `level`, up to a λ of `most`. The margin is its last column."""
+        of, base = self._of, self.space.program
+        low, high = max(level - 1e-4, 0.0), min(level + 1e-4, 1.0)
+        inverse = {shape: [shape.progress(at) for at in (level, low, high)] for shape in set(of.shapes)}
+        needed, below, above = np.array([inverse[shape] for shape in of.shapes]).T
+        slope = np.maximum((above - below) / (high - low), 1e-6) * np.maximum(of.room @ near + of.span, 0.0)
+        scale = _UNITS / self._size
+        rows = sparse.diags_array(scale) @ (of.gain - sparse.diags_array(needed) @ of.room)
+        unweighed = sparse.csr_array((len(scale), len(base.cost) - len(near)))
+        rows = sparse.hstack([rows, unweighed, sparse.csr_array((-scale * slope / _UNITS)[:, None])], format="csr")
+        widened = sparse.csr_array(
+            (base.matrix.data, base.matrix.indices, base.matrix.indptr), shape=(len(base.lazy), len(base.cost) + 1)
+        )
+        return Program(
+            np.append(np.zeros(len(base.cost)), -self.worth / _UNITS),
+            np.append(base.lower, -np.inf),
+            np.append(base.upper, (most - level) * _UNITS),
+            np.append(base.integer, False),
+            sparse.vstack([rows, widened], format="csr"),
+            np.concatenate([scale * (needed * of.span - of.offset), base.row_lower]),
+            np.concatenate([np.full(len(scale), np.inf), base.row_upper]),
+            np.concatenate([np.zeros(len(scale), dtype=bool), base.lazy]),
+            base.columns,
+        )
+
+    def solve(self, program: Program, **options: float) -> Solution:
+        if program.integer.any():
+            limit = self.deadline - time.monotonic()
+            return Simplex(program, **{"mip_abs_gap": self.worth * TOLERANCE / 4} | options).solve(min(limit, 1e9))
+        if self._warm is None:
+            self._warm = Simplex(program)
+        else:
+            self._warm.update(program)
+        return self._warm.solve()
+
+    def search(self, x: Floats, upper: float = 1.0, *, relaxed: bool = False, **options: float) -> Bracket:
+        """Close a bracket on the program's best λ, from a point `x` of it.
+
+        With `relaxed`, points of the program count as they stand, so only `upper` says anything of the true set.
+        """
+        lower = self.satisfaction(x)
+        level, near = min(lower + 0.9 * TOLERANCE, 1.0), x
+        for step in range(_STEPS):
+            if upper - lower <= TOLERANCE:
+                break
+            for _ in range(_CUT_ROUNDS):
+                program = self.program_at(level, near)
+                solution = self.solve(program, **options)
+                if not solution.found:
+                    return Bracket(x, lower, upper)
+                point, margin = solution.x[: len(x)], solution.x[-1] / _UNITS
+                claimed, true = self.satisfaction(point), self.space.true_point(point)
+                if margin < 0 or self.satisfaction(true) > claimed - TOLERANCE / 10 or not self.space.tighten(point):
+                    break
+            near = point if relaxed else true
+            if (reached := self.satisfaction(near)) > lower:
+                x, lower = near, reached
+            if (solution.bound if program.integer.any() else program.dual_bound(solution.dual)) > 0:
+                upper = max(level, lower)
+            elif reached < level - TOLERANCE / 2 or solution.status != "optimal":
+                break
+            level = max(level + margin, lower + 0.9 * TOLERANCE)
+            if level >= upper - TOLERANCE / 20 or (step >= _NEWTON_STEPS and step % 2):
+                level = (lower + upper) / 2
+        return Bracket(x, lower, upper)
+
+    def program_for(self, level: float, cost: Floats, near: Floats) -> Program:
+        """The program that minimises `cost @ x` while every membership is at least `level`."""
+        program = self.program_at(level, near, most=level)
+        return program.replace(cost=np.append(cost, 0.0), lower=np.append(program.lower[:-1], 0.0))

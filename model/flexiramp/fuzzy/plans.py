@@ -1,0 +1,211 @@
+"""The suppliers' plans as a linear program: the market's rows, ramp offers, fuel, and one revenue for each owner.
+
+Given a dispatch, an owner's prices matter to the goals only through its revenue Σ g·C, which can be anything from
+Σ g·floor to Σ g·cap. So a revenue column stands for all its prices. docs/fuzzy.md has the proof.
+"""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from flexiramp.arrays import Flags, Floats, finite
+from flexiramp.fuzzy.goals import Goal
+from flexiramp.fuzzy.maxmin import Memberships, Space
+from flexiramp.fuzzy.problem import Problem
+from flexiramp.lp import Builder, Face, Program, pick
+from flexiramp.market import Dispatch, Offers
+from flexiramp.market.matrix import add_block_order, add_output, build_matrix
+from flexiramp.market.settlement import fuel_curve
+from flexiramp.market.ties import AWARDS, SHORTFALLS, read_dispatch, share_pro_rata
+
+RAMPS = {"ramp_up": "flex_up", "ramp_down": "flex_down"}
+_FIRST_TANGENTS = 5
+
+
+class Plans(Space):
+    """`base` holds the linear rows. Two things in the true set are not linear:
+
+    - γ·TG² is convex, and is held from below by tangents, added as they are needed;
+    - an owner's greatest revenue is convex in its output, because blocks fill in order. `relax` bounds it by a
+      chord, `restrict` by a tangent, and `make_exact` by the binaries z.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.case, self.bands = problem, problem.case, problem.bands
+        case = self.case
+        self._fuel = fuel_curve(case)
+        self._block_owner = case.owner_index[case.block_unit]
+        market = build_matrix(case, Offers.of(case))
+        lp = Builder(market)
+        for ramp, award in RAMPS.items():
+            withheld = lp.add_columns(f"{ramp}_withheld", 0.0, getattr(case, ramp), where=problem.may_withhold(ramp))
+            lp.add_terms(lp.rows[f"{ramp}_limit"], withheld)
+            lp.add_terms(lp.rows[f"{award}_limit"], withheld[case.next_hour])
+        self.curved: Flags = (self._fuel.squared > 0) & case.online
+        output = lp.add_columns("output", case.lowest, case.highest, where=self.curved)
+        total = lp.add_rows("total_output", 0.0, 0.0, where=self.curved)
+        add_output(lp, case, total)
+        lp.add_terms(total, output, -1.0)
+        lp.add_columns("squared_cost", 0.0, self._fuel.squared * case.highest**2, where=self.curved)
+        most = self.payments(np.maximum(abs(self.bands.floor), abs(self.bands.cap)), case.fill(case.highest))
+        lp.add_columns("revenue", -most, most)
+        self.base = lp.program()
+        self._scale = 1e4 / np.maximum(most, 1.0)
+        self._shortfall = self.base.spread(**{name: pick(market.cost, market.columns[name]) for name in SHORTFALLS})
+        self._tangents = [
+            np.where(self.curved, case.lowest + share * (case.highest - case.lowest), np.nan)
+            for share in np.linspace(0, 1, _FIRST_TANGENTS)
+        ]
+        self._ceiling: tuple[Floats, Floats] = (self.bands.cap, np.zeros(len(most)))
+        self._exact = False
+        super().__init__(self.base)
+
+    # Points
+
+    def values(self, x: Floats, family: str) -> Floats:
+        return pick(x, self.base.columns[family])
+
+    def output(self, x: Floats) -> Floats:
+        return self.case.by_unit(self.values(x, "accepted"))
+
+    def payments(self, price: Floats, accepted: Floats) -> Floats:
+        """Σ g·C for each owner."""
+        return self.case.by_owner(self.case.by_unit(price * accepted))
+
+    def point_of(self, plan: Dispatch, offers: Offers) -> Floats:
+        columns = {name: getattr(plan, name) for name in ("accepted", "angle", *AWARDS, *SHORTFALLS)}
+        for ramp in RAMPS:
+            columns[f"{ramp}_withheld"] = finite(getattr(self.case, ramp)) - finite(getattr(offers, ramp))
+        return self.true_point(self.base.spread(**columns, revenue=self.payments(offers.price, plan.accepted)))
+
+    def true_point(self, x: Floats) -> Floats:
+        """The same output with its blocks in order, its true fuel cost, and revenues that its bands allow."""
+        output = self.output(x)
+        accepted = self.case.fill(output)
+        lowest, highest = (self.payments(price, accepted) for price in (self.bands.floor, self.bands.cap))
+        true = np.append(x[: len(self.base.cost)], 0.0)
+        for family, values in {
+            "accepted": accepted,
+            "output": output,
+            "squared_cost": self._fuel.squared * output**2,
+            "revenue": np.clip(self.values(x, "revenue"), lowest, highest),
+        }.items():
+            true[self.base.columns[family]] = values
+        return true[:-1]
+
+    def read(self, x: Floats, least_share: float) -> tuple[Offers, Dispatch]:
+        """Offers that earn the point's revenues: each owner puts all its prices one share of the way up their bands."""
+        plan = read_dispatch(self.base, self.case, x)
+        room = self.payments(self.bands.width, plan.accepted)
+        earned = self.values(x, "revenue") - self.payments(self.bands.floor, plan.accepted)
+        share = np.divide(earned, room, out=np.zeros(len(room)), where=room > 1e-6)
+        price = self.bands.at(np.clip(share, least_share, 1.0)[self._block_owner])
+        ramps = (getattr(self.case, ramp) - self.values(x, f"{ramp}_withheld") for ramp in RAMPS)
+        return Offers.of(self.case, price, *(np.round(offer, 10).clip(min=0) + 0.0 for offer in ramps)), plan
+
+    # Goals
+
+    def measure(self, goal: Goal, price: Floats) -> tuple[Floats, float]:
+        """The goal as `vector @ x + constant`. Revenue on the previous dispatch is a constant, at these prices."""
+        case = self.case
+        fuel, output = goal.weight(case, "fuel"), goal.weight(case, "output")
+        columns = {name: goal.weight(case, name) for name in ("revenue", *AWARDS) if name in goal.weights}
+        constant = goal.constant
+        if goal.weights.keys() & {"fuel", "output"}:
+            columns["accepted"] = output[:, case.block_unit] + fuel[:, case.block_unit] * self._fuel.per_block
+            columns["squared_cost"] = fuel
+            constant += float((fuel * self._fuel.fixed).sum())
+        for ramp in RAMPS.keys() & goal.weights.keys():
+            columns[f"{ramp}_withheld"] = -goal.weight(case, ramp)
+        constant += sum(float((goal.weight(case, ramp) * finite(getattr(case, ramp))).sum()) for ramp in RAMPS)
+        if "previous_revenue" in goal.weights:
+            constant += float(goal.weight(case, "previous_revenue") @ self.payments(price, self.problem.previous))
+        return self.base.spread(**columns) + goal.weight(case, "shortfall_cost") * self._shortfall, constant
+
+    def _by_owner(self, price: Floats) -> sparse.csr_array:
+        """A row for each owner that sums its blocks at these prices."""
+        accepted = self.base.columns["accepted"]
+        owners = np.broadcast_to(self._block_owner, accepted.shape)
+        shape = (len(self.case.owners), len(self.base.cost))
+        return sparse.csr_array((price.ravel(), (owners.ravel(), accepted.ravel())), shape=shape)
+
+    def memberships(self) -> Memberships:
+        """The goals, then (25) for each owner: the share of its bands that its revenue implies."""
+        goals, owners, width = self.problem.goals, len(self.case.owners), len(self.base.cost)
+        gains, offsets = [], []
+        for goal in goals:
+            vector, constant = self.measure(goal, self.bands.floor)
+            gains.append(sparse.csr_array(goal.sign * vector[None, :]))
+            offsets.append(goal.progress(constant) * goal.span)
+        revenue = sparse.csr_array((np.ones(owners), (range(owners), self.base.columns["revenue"])), (owners, width))
+        return Memberships(
+            [goal.shape for goal in goals] + [self.problem.price_shape] * owners,
+            sparse.vstack([*gains, revenue - self._by_owner(self.bands.floor)], format="csr"),
+            np.concatenate([offsets, np.zeros(owners)]),
+            sparse.vstack([sparse.csr_array((len(goals), width)), self._by_owner(self.bands.width)], format="csr"),
+            np.concatenate([[goal.span for goal in goals], np.zeros(owners)]),
+        )
+
+    # The two nonlinear parts
+
+    def chord(self, price: Floats) -> Floats:
+        """For each block, the mean of its unit's prices between the unit's least and greatest output."""
+        case = self.case
+        free = case.fill(case.highest) - case.fill(case.lowest)
+        return (case.by_unit(price * free) / np.maximum(case.by_unit(free), 1e-9))[:, case.block_unit]
+
+    def relax(self) -> None:
+        self._bound_revenue(self.chord(self.bands.cap), self.case.lowest)
+
+    def restrict(self, x: Floats, side: Literal[1, -1] = 1) -> bool:
+        """Value changes of output at the cap of the block just above (or below) `x`. False if that is no change."""
+        case, output, before = self.case, self.output(x), self._ceiling[0]
+        probe = np.minimum(output + side * 1e-6, case.highest - 1e-6)
+        reached = (case.block_start <= probe[:, case.block_unit]) | (case.block_rank == 0)
+        slope = np.maximum.reduceat(np.where(reached, self.bands.cap, -np.inf), np.flatnonzero(case.block_rank == 0), 1)
+        self._bound_revenue(slope[:, case.block_unit], output)
+        return not np.array_equal(before, self._ceiling[0])
+
+    def make_exact(self) -> None:
+        self._bound_revenue(self.bands.cap, self.case.lowest, exact=True)
+
+    def _bound_revenue(self, slope: Floats, through: Floats, exact: bool = False) -> None:
+        self._ceiling = slope, self.payments(self.bands.cap - slope, self.case.fill(through))
+        self._exact = exact
+        self.program = self._assemble()
+
+    def tighten(self, x: Floats) -> bool:
+        output = self.output(x)
+        full = self._fuel.squared * self.case.highest**2
+        under = self.curved & (self._fuel.squared * output**2 - self.values(x, "squared_cost") > 1e-8 * full + 2e-7)
+        if under.any():
+            self._tangents.append(np.where(under, output, np.nan))
+            self.program = self._assemble()
+        return bool(under.any())
+
+    def _assemble(self) -> Program:
+        lp, columns, (slope, intercept) = Builder(self.base), self.base.columns, self._ceiling
+        ceiling = lp.add_rows("ceiling", upper=self._scale * intercept, where=self.problem.wanted("revenue", 1))
+        lp.add_terms(ceiling, columns["revenue"], self._scale)
+        lp.add_terms(ceiling[self._block_owner], columns["accepted"], -self._scale[self._block_owner] * slope)
+        at, squared = np.array(self._tangents), self._fuel.squared
+        tangent = lp.add_rows("tangent", lower=-squared * at**2, where=~np.isnan(at))
+        lp.add_terms(tangent, columns["squared_cost"])
+        lp.add_terms(tangent, columns["output"], -2 * squared * at)
+        return add_block_order(lp.program(), self.case, self.case.online) if self._exact else lp.program()
+
+    # Ties
+
+    def narrow_to_one(self, face: Face, program: Program) -> Floats:
+        """The last tie-break: the dispatch pro rata, then what is left of the ramp offers and revenues shared evenly."""
+        share_pro_rata(face, program, self.case)
+        rest = {f"{ramp}_withheld": 1.0 for ramp in RAMPS}
+        face.minimise_squares(program.spread(**rest, revenue=self._scale / 1e4), np.zeros(len(program.cost)))
+        return face.point[: len(self.base.cost)]
+
+    def curvature(self, goal: Goal) -> Floats:
+        """The goal's weight on the square of each `output` column."""
+        return self.base.spread(output=goal.weight(self.case, "fuel") * self._fuel.squared)

@@ -1,0 +1,107 @@
+"""Solve the printed formulation with a MINLP solver, then make its answer exact and unique with linear programs."""
+
+import dataclasses
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flexiramp.arrays import Floats
+from flexiramp.errors import SolverError
+from flexiramp.fuzzy.maxmin import MaxMin
+from flexiramp.fuzzy.plans import Plans
+from flexiramp.fuzzy.printed_model import SCALE, build_printed_model
+from flexiramp.fuzzy.problem import PROOF, Compromise, Problem
+from flexiramp.fuzzy.tie_break import Pareto, cheapest
+from flexiramp.market import Bands, Dispatch, Offers
+from flexiramp.market.model import VARIABLES, Model, load_dispatch, values_of
+from flexiramp.progress import Progress
+from flexiramp.solvers import NoSolutionInTime, Outcome, ReportedInfeasible, solve
+
+_HOLD = 1e-6
+"""The tie-break may lose this share of λ. An absolute slack would swallow the paper's λ whole."""
+
+
+def solve_printed(problem: Problem, solver: str, time_limit: float, progress: Progress) -> Compromise:
+    """`time_limit` applies to each of the two solves: λ, then the tie-break."""
+    case, bands = problem.case, problem.bands
+    m = build_printed_model(problem)
+    load_dispatch(m, case, problem.at_floor)
+    start_is_feasible = all(pyo.value(share) >= -1e-9 for share in m.progress.values())
+    progress(f"maximising λ with {solver}")
+    try:
+        first = solve(m, solver, time_limit=time_limit, gap=1e-6, absolute_gap=1e-6, start=start_is_feasible)
+    except ReportedInfeasible:
+        if start_is_feasible or solver != "scip":
+            raise SolverError(
+                f"{solver} called the max-min problem infeasible, "
+                + ("although floor offers satisfy it" if start_is_feasible else "which needs confirming with SCIP")
+            ) from None
+        note = "No plan reaches the worst end of every goal, so λ is 0 everywhere and the floor offers stand."
+        return Compromise(
+            Offers.of(case, bands.floor), problem.at_floor, 0.0, 0.0, "optimal", "printed", solver, 0.0, (note,)
+        )
+
+    level = 0.0 if m.satisfaction.value < 1e-9 else min(float(m.satisfaction.value), 1.0)
+    progress(f"λ is {level:.6g}; choosing among equal plans")
+    second = _break_tie(m, problem, level, solver, time_limit)
+    offers, plan, satisfaction = _finish(m, problem, level)
+    bound = 1.0 if first.bound is None else min(max(first.bound / SCALE, satisfaction), 1.0)
+    return Compromise(
+        offers,
+        plan,
+        satisfaction,
+        bound,
+        status="local" if first.status == "local" else "optimal" if bound - satisfaction <= PROOF else "best found",
+        formulation="printed",
+        solver=f"{first.solver} {first.version}",
+        tie_break_gap=None if second is None or second.bound is None else abs(second.bound - second.objective),
+    )
+
+
+def _break_tie(m: Model, problem: Problem, level: float, solver: str, time_limit: float) -> Outcome | None:
+    """Hold λ, and take the lowest sum of offers or the greatest summed progress. None if the solver ran out of time."""
+    m.satisfaction.setlb(level * (1 - _HOLD))
+    m.objective.deactivate()
+    lowest = problem.tie_break == "lowest-offers"
+    aim = pyo.quicksum(m.price.values()) if lowest else -pyo.quicksum(m.progress.values())
+    m.tie_break = pyo.Objective(expr=aim + 0 * m.satisfaction)
+    try:
+        return solve(m, solver, time_limit=time_limit, gap=1e-9, absolute_gap=1e-4 if lowest else PROOF / 2, start=True)
+    except NoSolutionInTime:
+        if lowest:
+            raise
+        return None
+
+
+def _finish(m: Model, problem: Problem, level: float) -> tuple[Offers, Dispatch, float]:
+    """With the solver's prices fixed the rest is linear, and is solved again free of the solver's noise."""
+    case, bands = problem.case, problem.bands
+    least = bands.at(problem.price_shape.progress(level))
+    price = values_of(case, "block", m.price)
+    price = np.where(price < least + 1e-4 + 10 * _HOLD * (least - bands.floor), least, np.minimum(price, bands.cap))
+    for rank in range(1, int(case.block_count.max())):
+        blocks = np.flatnonzero(case.block_rank == rank)
+        price[:, blocks] = np.maximum(price[:, blocks], price[:, blocks - 1])
+    share = np.divide(price - bands.floor, bands.width, out=np.ones(price.shape), where=bands.width > 0)
+    most = problem.price_shape.degree(float(share.min()))
+
+    plans = Plans(dataclasses.replace(problem, bands=Bands(price, price)))
+    max_min = MaxMin(plans, plans.memberships())
+    x = _point_of(m, plans)
+    plans.restrict(x)
+    if problem.tie_break == "lowest-offers":
+        x = cheapest(plans, max_min, x, most=min(most * (1 + 10 * _HOLD), 1.0))
+    elif (point := Pareto(plans, max_min, x, min(max_min.satisfaction(x), most)).point()) is not None:
+        x = point
+    satisfaction = min(max_min.satisfaction(x), most)
+    if satisfaction < level - PROOF / 2:
+        raise SolverError(f"The solver claimed λ = {level:.6g}, but its offers reach only {satisfaction:.6g}")
+    return *plans.read(x, 0.0), satisfaction
+
+
+def _point_of(m: Model, plans: Plans) -> Floats:
+    case = plans.case
+    columns = {name: values_of(case, axis, m.component(name) or {}) for axis in VARIABLES for name in VARIABLES[axis]}
+    for ramp, offer in (("ramp_up", m.ramp_up_offer), ("ramp_down", m.ramp_down_offer)):
+        columns[f"{ramp}_withheld"] = getattr(case, ramp) - values_of(case, "unit", offer)
+    return plans.true_point(plans.base.spread(**columns))

@@ -1,0 +1,125 @@
+"""The max-min problem (12)-(27) as the paper prints it: a nonconvex MINLP on the market's Pyomo model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from flexiramp.case import Case
+from flexiramp.errors import InputError
+from flexiramp.fuzzy.goals import BY_OWNER, Goal
+from flexiramp.fuzzy.problem import Problem
+from flexiramp.fuzzy.shapes import LINEAR, Shape
+from flexiramp.market import Offers
+from flexiramp.market.model import Model, build_model, by_index
+from flexiramp.market.settlement import fuel_curve
+
+SCALE = 1e4
+"""Rows and the objective are in basis points of λ: the paper's λ is near 1e-4, and solvers' tolerances are absolute."""
+
+
+def build_printed_model(problem: Problem) -> Model:
+    """Maximise λ over offers, ramp offers and dispatch, subject to (2), (4)-(11) and the memberships."""
+    case = problem.case
+    m = build_model(case, Offers.of(case, problem.bands.floor), binaries=True)
+    m.cost.deactivate()
+    add_ramp_offers(m, case)
+    quantities = _quantities(m, problem)
+    add_max_min(m, {goal: _measure(goal, case, quantities) for goal in problem.goals})
+    add_price_memberships(m, problem)
+    return m
+
+
+def add_ramp_offers(m: Model, case: Case) -> None:
+    """(2): a supplier may offer any ramp up to its unit's limit."""
+    for offer, limit in ((m.ramp_up_offer, case.ramp_up), (m.ramp_down_offer, case.ramp_down)):
+        most = by_index(case, "unit", limit)
+        for key, variable in offer.items():
+            variable.unfix()
+            variable.bounds = (0, most[key])
+
+
+def add_max_min(m: Model, measures: Mapping[Goal, Any]) -> None:
+    """(14), (15), (17), (19) and (27): each goal's membership is at least λ, which is maximised.
+
+    Mended: (19) uses the model's own dispatch, as with the previous one it is a constant.
+    """
+    m.satisfaction = pyo.Var(bounds=(0, 1), initialize=0)
+    m.least_progress = pyo.VarList()
+    m.shape_reached = pyo.ConstraintList()
+    names = [goal.name for goal in measures]
+    m.progress = pyo.Expression(names, initialize={goal.name: goal.progress(value) for goal, value in measures.items()})
+    rows = {goal.name: SCALE * m.progress[goal.name] >= SCALE * _least_progress(m, goal.shape) for goal in measures}
+    m.goal_met = pyo.Constraint(names, rule=rows)
+    m.objective = pyo.Objective(expr=SCALE * m.satisfaction, sense=pyo.maximize)
+
+
+def _least_progress(m: Model, shape: Shape) -> Any:
+    """A progress at which the shape gives at least λ."""
+    if shape is LINEAR:
+        return m.satisfaction
+    progress = m.least_progress.add()
+    progress.bounds, progress.value = (0, 1), 0
+    try:
+        m.shape_reached.add(shape.function(progress) >= m.satisfaction)
+    except Exception as error:
+        raise InputError(
+            f"The printed formulation needs the shape {shape.name!r} written with arithmetic, ** and abs alone"
+        ) from error
+    return progress
+
+
+def add_price_memberships(m: Model, problem: Problem) -> None:
+    """(22)-(25): each offer lies in its band, at least λ of the way up. Mended: multiplied through by the width."""
+    floor, cap = (by_index(problem.case, "block", side) for side in (problem.bands.floor, problem.bands.cap))
+    free = [key for key in m.block_hours if cap[key] > floor[key]]
+    for key in free:
+        m.price[key].unfix()
+        m.price[key].bounds = (floor[key], cap[key])
+    share = _least_progress(m, problem.price_shape)
+
+    @m.Constraint(free)
+    def price_met(m: Model, t: int, i: str, k: int) -> Any:
+        return m.price[t, i, k] - floor[t, i, k] >= share * (cap[t, i, k] - floor[t, i, k])
+
+    @m.Constraint([(t, i, k) for t, i, k in m.block_hours if k > 1 and cap[t, i, k - 1] > floor[t, i, k] + 1e-9])
+    def offers_rise(m: Model, t: int, i: str, k: int) -> Any:
+        return m.price[t, i, k] >= m.price[t, i, k - 1]
+
+
+def _quantities(m: Model, problem: Problem) -> dict[str, Any]:
+    """What the goals weigh. The revenues are lists by owner, and the rest are keyed by hour and unit."""
+    case = problem.case
+    curve = fuel_curve(case)
+    previous, per_block = (by_index(case, "block", values) for values in (problem.previous, curve.per_block))
+    fixed, squared = (by_index(case, "unit", values) for values in (curve.fixed, curve.squared))
+    owner = dict(zip(case.units, case.owner, strict=True))
+    owned = [[key for key in m.block_hours if owner[key[1]] == name] for name in case.owners]
+
+    def fuel(t: int, i: str) -> Any:
+        linear = fixed[t, i] + sum(per_block[t, i, k] * m.accepted[t, i, k] for k in m.blocks[i] if per_block[t, i, k])
+        return linear + squared[t, i] * m.output[t, i] ** 2 if squared[t, i] else linear
+
+    return {
+        "revenue": [pyo.quicksum(m.accepted[key] * m.price[key] for key in keys) for keys in owned],
+        "previous_revenue": [pyo.quicksum(previous[key] * m.price[key] for key in keys) for keys in owned],
+        "fuel": {key: fuel(*key) for key in m.unit_hours},
+        "ramp_up": m.ramp_up_offer,
+        "ramp_down": m.ramp_down_offer,
+        **{name: m.component(name) for name in ("output", "reserve", "flex_up", "flex_down", "shortfall_cost")},
+    }
+
+
+def _measure(goal: Goal, case: Case, quantities: dict[str, Any]) -> Any:
+    total = goal.constant + 0 * next(iter(quantities["output"].values()))
+    for name in goal.weights:
+        weight, quantity = goal.weight(case, name), quantities[name]
+        if name in BY_OWNER:
+            total += sum(float(weight[n]) * quantity[n] for n in np.flatnonzero(weight))
+        elif weight.ndim == 0:
+            total += float(weight) * quantity
+        else:
+            keyed = by_index(case, "unit", weight)
+            total += pyo.quicksum(keyed[key] * term for key, term in quantity.items() if keyed[key])
+    return total
