@@ -1,7 +1,7 @@
 """The EPEC baseline: best responses, regrets and the equilibrium search."""
 
 from flexiramp.epec.api import TICK, best_response, regrets, single_leader, solve_epec
-from flexiramp.epec.effort import EFFORTS
+from flexiramp.epec.options import EFFORTS
 from flexiramp.epec.results import Equilibrium, Regrets, Response
 
 __all__ = [

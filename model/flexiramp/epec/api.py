@@ -3,17 +3,16 @@
 import dataclasses
 import math
 from numbers import Integral, Real
-from typing import Literal
 
 import numpy as np
 
 from flexiramp import check
 from flexiramp.arrays import Flags
 from flexiramp.case import Case
-from flexiramp.epec.effort import EFFORTS, Effort, EffortName
 from flexiramp.epec.game import Clock, Game, Play
+from flexiramp.epec.options import EFFORTS, Approach, Complementarity, Effort, EffortName, Method, choice
 from flexiramp.epec.order import reorder_game, reorder_offers, standard_order
-from flexiramp.epec.response import Reply, respond
+from flexiramp.epec.response import Reply, respond, respond_all
 from flexiramp.epec.results import Equilibrium, Regrets, Response
 from flexiramp.epec.search import search
 from flexiramp.epec.structure import has_ramp_offers
@@ -27,9 +26,6 @@ TICK = 0.001
 """$/MWh by which a supplier undercuts, as ties share pro rata."""
 
 SMALLEST_TICK = 1e-4
-
-Method = Literal["auto", "merit-order", "search", "kkt"]
-Complementarity = Literal["sos1", "big-m"]
 
 
 def solve_epec(
@@ -56,13 +52,15 @@ def solve_epec(
     seed = _whole("seed", seed, 0)
     game = _game(case, settlement, tick, bands)
     table = _Table(game, game.at(0.0))
-    found, replies, cycled = search(table.standard, work, seed, clock, progress)
-    offers = table.restore(found.offers)
+    found = search(table.standard, work, seed, clock, progress)
+    offers = table.restore(found.play.offers)
     check.require(check.offer_faults(case, offers, game.bands), "The EPEC's profile")
     clearing = clear(case, offers)
     money = settle(clearing, settlement)
-    result = table.regrets(Play(clearing, money.profit), replies, clock)
-    return Equilibrium(clearing, money, result, cycled, result.solver, (_verdict(result), *result.notes), clock.elapsed)
+    result = table.regrets(Play(clearing, money.profit), found.replies, clock)
+    return Equilibrium(
+        clearing, money, result, found.cycled, result.solver, (_verdict(result), *result.notes), clock.elapsed
+    )
 
 
 def regrets(
@@ -79,10 +77,7 @@ def regrets(
     """What each owner could gain by deviating alone from any profile. Deviations keep to `bands`; `offers` need not."""
     clock, work = _clock(time_limit), _effort(effort)
     table = _Table(_game(case, settlement, tick, bands), offers)
-    game, replies = table.standard, []
-    for number, (owner, leader) in enumerate(zip(game.case.owners, game.leaders, strict=True)):
-        progress(f"Regret of {owner}")
-        replies.append(respond(game, table.start, leader, work, clock.share(1 / (len(game.leaders) - number))))
+    replies = respond_all(table.standard, table.start, Approach(work), clock, progress)
     return table.regrets(table.given, replies, clock)
 
 
@@ -106,10 +101,10 @@ def best_response(
     `solver`, an hour at a time where hours are independent. `auto` takes the first that applies, and then `kkt` for
     what is left unproved if the market is small.
     """
-    clock, work = _clock(time_limit), _effort(effort)
+    clock, approach = _clock(time_limit), Approach(_effort(effort), method, complementarity, solver)
     if owner not in case.owners:
         raise InputError(f"No unit belongs to {owner!r}; the owners are {', '.join(map(repr, case.owners))}")
-    return _Table(_game(case, settlement, tick, bands), offers).lead((owner,), work, clock)
+    return _Table(_game(case, settlement, tick, bands), offers).lead((owner,), approach, clock)
 
 
 def single_leader(
@@ -125,9 +120,9 @@ def single_leader(
     bands: Bands | None = None,
 ) -> Response:
     """All suppliers as one leader that maximises their total profit: the paper's "KKT method". See `best_response`."""
-    clock, work = _clock(time_limit), _effort(effort)
+    clock, approach = _clock(time_limit), Approach(_effort(effort), method, complementarity, solver)
     game = _game(case, settlement, tick, bands)
-    return _Table(game, game.at(1.0)).lead(case.owners, work, clock)
+    return _Table(game, game.at(1.0)).lead(case.owners, approach, clock)
 
 
 class _Table:
@@ -150,14 +145,14 @@ class _Table:
         game, offers = self.game, self.restore(reply.play.offers)
         faults = check.offer_faults(game.case, game.deviate(game.at(0.0), leader, offers), game.bands)
         check.require(faults, "A best response")
-        play = game.play(offers)
+        play = game.attempt(offers, leader) or game.play(offers)
         profit = play.profit(leader)
         if profit > reply.bound + game.tolerance(leader, profit):
             raise SolverError(f"A real clearing earns {profit:.2f}, which refutes the bound of {reply.bound:.2f}")
         return play, max(reply.bound, profit)
 
-    def lead(self, owners: tuple[str, ...], effort: Effort, clock: Clock) -> Response:
-        reply = respond(self.standard, self.start, np.isin(self.standard.case.owner, owners), effort, clock)
+    def lead(self, owners: tuple[str, ...], approach: Approach, clock: Clock) -> Response:
+        reply = respond(self.standard, self.start, np.isin(self.standard.case.owner, owners), approach, clock)
         leader = np.isin(self.game.case.owner, owners)
         play, bound = self._verified(reply, leader)
         clearing, profit = clear(self.game.case, play.offers), play.profit(leader)
@@ -214,7 +209,7 @@ def _verdict(result: Regrets) -> str:
 
 
 def _game(case: Case, settlement: Rule, tick: float, bands: Bands | None) -> Game:
-    _choice("settlement", settlement, RULES)
+    choice("settlement", settlement, RULES)
     if not (isinstance(tick, Real) and SMALLEST_TICK <= tick < math.inf):
         raise InputError(f"The tick must be at least {SMALLEST_TICK:g} $/MWh, or the ISO may see a tie; it is {tick!r}")
     bands = bands or opening_bands(case)
@@ -244,13 +239,8 @@ def _check_offers(case: Case, offers: Offers) -> None:
             )
 
 
-def _choice(name: str, value: str, allowed: tuple[str, ...]) -> None:
-    if value not in allowed:
-        raise InputError(f"Unknown {name} {value!r}; choose {' or '.join(allowed)}")
-
-
 def _effort(name: str) -> Effort:
-    _choice("effort", name, tuple(EFFORTS))
+    choice("effort", name, tuple(EFFORTS))
     return EFFORTS[name]
 
 

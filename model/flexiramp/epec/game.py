@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,8 @@ from flexiramp.market.settlement import Rule
 
 ROUNDING = 1e-6
 """The share of a profit that is put down to the solvers' own tolerances."""
+
+_ROOM = (0.0, 2e-5, 1e-3, 1e-2)
 
 
 class Clock:
@@ -97,12 +100,19 @@ class Game:
         clearing = clear(self.case, offers, intervals=False)
         return Play(clearing, settle(clearing, self.rule).profit)
 
-    def attempt(self, offers: Offers) -> Play | None:
-        """None for offers that leave the ISO no dispatch, or so nearly none that no clearing passes the check."""
-        try:
-            return self.play(offers)
-        except (InfeasibleError, SolverError):
-            return None
+    def attempt(self, offers: Offers, leader: Flags) -> Play | None:
+        """The play of a leader's trial offers; None if they leave the ISO no dispatch, or none that passes the check.
+
+        Ramp offers that leave the ISO no room at all can fail by rounding, so a failed trial is repeated with a little.
+        """
+        case = self.case
+        for room in _ROOM if np.isfinite([case.ramp_up, case.ramp_down])[:, leader].any() else _ROOM[:1]:
+            up, down = offers.ramp_up + room * leader, offers.ramp_down + room * leader
+            with suppress(InfeasibleError, SolverError):
+                return self.play(
+                    offers.replace(ramp_up=up.clip(max=case.ramp_up), ramp_down=down.clip(max=case.ramp_down))
+                )
+        return None
 
     def deviate(self, offers: Offers, leader: Flags, to: Offers, hours: Flags | None = None) -> Offers:
         """`offers`, with the leader's taken from `to` in these hours, or in all."""

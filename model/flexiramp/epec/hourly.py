@@ -3,13 +3,13 @@
 import numpy as np
 
 from flexiramp.arrays import Floats, Ints
-from flexiramp.epec.effort import Effort
 from flexiramp.epec.game import Clock, Game, never_falling
 from flexiramp.epec.merit import MeritOrder
+from flexiramp.epec.options import Effort
 
 _GRID = 13
 _REFINEMENTS = 3
-_COARSE_STEPS = 8
+COARSE_STEPS = 4
 
 
 def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock) -> tuple[Floats, bool]:
@@ -19,7 +19,7 @@ def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock)
     search.try_common_levels()
     search.take_turns([search.price, *starts[1:]], effort.sweeps, game.tick)
     # A price war fought a tick at a time takes thousands of turns to come round, so it is also fought in long steps.
-    search.take_turns([search.price], effort.sweeps, max(game.tick, game.bands.width.mean() / _COARSE_STEPS))
+    search.take_turns([search.price], 2 * effort.sweeps, max(game.tick, game.bands.width.mean() / COARSE_STEPS))
     search.descend(effort.descents)
     return search.price, search.cycled
 

@@ -1,14 +1,21 @@
-"""One leader's best response, by whichever method the market's structure allows."""
+"""One leader's best response, by whichever methods the market's structure and size allow."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
-from flexiramp.arrays import Flags
-from flexiramp.epec.effort import Effort
+from flexiramp.arrays import Flags, Floats
+from flexiramp.epec.ascent import improve
+from flexiramp.epec.bounds import duality_bound
 from flexiramp.epec.game import Clock, Game, Play
 from flexiramp.epec.merit import MeritOrder
-from flexiramp.epec.structure import is_merit_order
+from flexiramp.epec.options import Approach
+from flexiramp.epec.plan import realisations
+from flexiramp.epec.structure import has_ramp_offers, hours_are_independent, is_merit_order, size_of, work_scale
+from flexiramp.errors import InputError, SolverError
+from flexiramp.market import Offers
+from flexiramp.progress import Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +29,182 @@ class Reply:
     assumed_bound: float | None = None
 
 
-def respond(game: Game, play: Play, leader: Flags, effort: Effort, clock: Clock) -> Reply:
-    merit, hours = MeritOrder(game), np.arange(game.case.n_hours)
-    price, _ = merit.respond(hours, play.offers.price, leader, game.tick)
-    trial = game.attempt(play.offers.replace(price=price))
-    best = trial if trial and trial.profit(leader) > play.profit(leader) else play
-    bound = float(merit.bound(hours, play.offers.price, leader).sum()) if is_merit_order(game) else np.inf
-    return Reply(best, bound, ("merit order",))
+def respond(
+    game: Game, play: Play, leader: Flags, approach: Approach, clock: Clock, hints: tuple[Offers, ...] = ()
+) -> Reply:
+    """The leader's best offers against the others' in `play`. `hints` are profiles whose offers it should also try."""
+    method, stacks = approach.method, is_merit_order(game)
+    if method == "merit-order" and not stacks:
+        raise InputError(
+            "The merit-order method needs one bus, no ramp limits, no flexiramp and reserve that cannot bind. "
+            "Use the method 'auto', 'search' or 'kkt'."
+        )
+    response = _Responder(game, play, leader, approach, clock)
+    if stacks and method in ("auto", "merit-order"):
+        response.walk()
+    else:
+        response.bound = duality_bound(game, play.offers, leader)
+    if method == "search" or (method == "auto" and not response.proved):
+        response.search(hints)
+    if method == "kkt" or (method == "auto" and not response.proved):
+        response.solve_kkt()
+    return Reply(response.best, response.bound, tuple(response.solvers), tuple(response.notes), response.assumed_bound)
+
+
+def respond_all(
+    game: Game,
+    play: Play,
+    approach: Approach,
+    clock: Clock,
+    progress: Progress,
+    hints: list[tuple[Offers]] | None = None,
+) -> list[Reply]:
+    """Each owner's best response to the same play."""
+    replies, count = [], len(game.leaders)
+    for number, leader in enumerate(game.leaders):
+        progress(f"Best response of {game.case.owners[number]}")
+        share = clock.share(min(1.0, 2 / (count - number + 1)))
+        replies.append(respond(game, play, leader, approach, share, hints[number] if hints else ()))
+    return replies
+
+
+def quick_reply(game: Game, play: Play, leader: Flags, shakes: int, clock: Clock, hints: tuple[Offers, ...]) -> Play:
+    """A good reply with no bound, for taking turns."""
+    starts = [game.deviate(play.offers, leader, hint) for hint in (*hints, game.at(1.0))]
+    if game.case.network is None:
+        price, _ = MeritOrder(game).respond(np.arange(game.case.n_hours), play.offers.price, leader, game.tick)
+        starts.append(play.offers.replace(price=price))
+    found = improve(game, play, leader, starts, shakes, clock)
+    return found if found and found.profit(leader) > play.profit(leader) else play
+
+
+class _Responder:
+    def __init__(self, game: Game, play: Play, leader: Flags, approach: Approach, clock: Clock) -> None:
+        self.game, self.leader, self.approach, self.clock = game, leader, approach, clock
+        self.independent = hours_are_independent(game)
+        self.best = self._first_allowed(play)
+        self.bound = np.inf
+        self.hourly_bound = np.full(game.case.n_hours, np.inf)
+        self.assumed_bound: float | None = None
+        self.solvers: list[str] = []
+        self.notes: list[str] = []
+
+    def _first_allowed(self, play: Play) -> Play:
+        """The play itself, or, if the leader's prices break its bands, the play with them moved inside."""
+        inside = self.game.deviate(
+            play.offers, self.leader, play.offers.replace(price=self.game.allowed(play.offers.price))
+        )
+        return play if inside.distance(play.offers) < 1e-7 else self.game.play(inside)
+
+    @property
+    def profit(self) -> float:
+        return self.best.profit(self.leader)
+
+    @property
+    def proved(self) -> bool:
+        return self.bound - self.profit <= self.game.tolerance(self.leader, self.profit)
+
+    def _keep(self, trial: Play | None) -> None:
+        """Keep a better play; where hours are independent, keep each better hour."""
+        if trial and self.independent:
+            better = trial.hourly(self.leader) > self.best.hourly(self.leader) + 1e-6
+            if better.any() and not better.all():
+                mixed = self.game.deviate(self.best.offers, self.leader, trial.offers, better)
+                trial = self.game.attempt(mixed, self.leader)
+        if trial and trial.profit(self.leader) > self.profit + 1e-6:
+            self.best = trial
+
+    def _try(self, offers: Offers) -> None:
+        self._keep(self.game.attempt(offers, self.leader))
+
+    def walk(self) -> None:
+        merit, hours, offers = MeritOrder(self.game), np.arange(self.game.case.n_hours), self.best.offers
+        price, profit = merit.respond(hours, offers.price, self.leader, self.game.tick)
+        better = profit > self.best.hourly(self.leader) + 1e-6
+        if better.any():
+            self._try(offers.replace(price=np.where(better[:, None], price, offers.price)))
+        self.hourly_bound = merit.bound(hours, offers.price, self.leader)
+        self.bound = float(self.hourly_bound.sum())
+        self.solvers.append("merit order")
+
+    def search(self, hints: tuple[Offers, ...]) -> None:
+        for hint in hints:
+            self._try(self.game.deviate(self.best.offers, self.leader, hint))
+        shakes = round(self.approach.effort.shakes * min(work_scale(self.game.case), 1.0))
+        self._keep(quick_reply(self.game, self.best, self.leader, shakes, self.clock, hints))
+        self.solvers.append("highs (search)")
+
+    def solve_kkt(self) -> None:
+        """The KKT model of each hour if hours are independent, else of the day, else of short windows of it."""
+        case, effort = self.game.case, self.approach.effort
+        hourly_size = size_of(case) / case.n_hours
+        asked = self.approach.method == "kkt"
+        if self.independent and (asked or hourly_size <= 2 * effort.kkt_size):
+            self._prove([(hour, hour + 1) for hour in range(case.n_hours)])
+        elif asked or size_of(case) <= effort.kkt_size:
+            self._prove([(0, case.n_hours)])
+        elif not self.independent and 0 < effort.window * hourly_size <= effort.kkt_size:
+            for start in range(0, case.n_hours, effort.window):
+                stop = min(start + effort.window, case.n_hours)
+                if not self.clock.is_up():
+                    self._solve_span(self._joined(start, stop), start, stop, self.clock.share(0.25))
+
+    def _joined(self, start: int, stop: int) -> Game:
+        """A window of the day that starts from the best dispatch so far."""
+        window = self.game.window(start, stop)
+        if start == 0:
+            return window
+        case = self.game.case
+        known = case.ramp_applies[start] & has_ramp_offers(case)
+        before = self.best.clearing.dispatch.output[start - 1]
+        return dataclasses.replace(window, case=window.case.replace(has_initial=known, p_initial=before * known))
+
+    def _prove(self, spans: list[tuple[int, int]]) -> None:
+        """Solve independent spans that make up the day, and add up their bounds."""
+        valid = assumed = 0.0
+        slack = self.hourly_bound - self.best.hourly(self.leader) - self.game.hourly_tolerance(self.leader)
+        for number, (start, stop) in enumerate(spans):
+            known = bound = float(self.hourly_bound[start:stop].sum())
+            assumption = None
+            if slack[start:stop].sum() > 0 and not self.clock.is_up():
+                game = self.game.window(start, stop) if len(spans) > 1 else self.game
+                clock = self.clock.share(min(1.0, 3 / (len(spans) - number)))
+                bound, assumption = self._solve_span(game, start, stop, clock)
+            valid += known if assumption else min(known, bound)
+            assumed += min(known, bound)
+            if assumption and f"The KKT model {assumption}." not in self.notes:
+                self.notes.append(f"The KKT model {assumption}.")
+        floor = self.profit - self.game.tolerance(self.leader, self.profit)
+        if valid < floor:
+            self.notes.append("A real clearing beat the bound that the KKT model's solver gave, so it was discarded.")
+        else:
+            self.bound = min(self.bound, valid)
+        if floor <= assumed < self.bound:
+            self.assumed_bound = assumed
+
+    def _solve_span(self, game: Game, start: int, stop: int, clock: Clock) -> tuple[float, str | None]:
+        """Solve one KKT model and keep the best realisation of its plan. Gives its bound, and what that assumes."""
+        from flexiramp.epec.mpec import solve_mpec
+
+        approach = self.approach
+        offers = Offers(*(values[start:stop] for values in vars(self.best.offers).values()))
+        try:
+            answer = solve_mpec(game, offers, self.leader, approach.complementarity, approach.solver, clock)
+        except (SolverError, InputError) as error:
+            if approach.method == "kkt":
+                raise
+            self.notes.append(f"A KKT model went unsolved: {error}")
+            return np.inf, None
+        if f"{answer.solver} (KKT)" not in self.solvers:
+            self.solvers.append(f"{answer.solver} (KKT)")
+        for trial in realisations(game, answer.plan, self.leader, offers) if answer.plan else []:
+            earned = float(self.best.hourly(self.leader)[start:stop].sum())
+            if answer.bound - earned <= game.tolerance(self.leader, earned) / 2:
+                break
+            pairs = zip(vars(self.best.offers).values(), vars(trial).values(), strict=True)
+            self._try(Offers(*(_spliced(day, part, start) for day, part in pairs)))
+        return answer.bound, answer.assumption
+
+
+def _spliced(day: Floats, part: Floats, start: int) -> Floats:
+    return np.concatenate([day[:start], part, day[start + len(part) :]])

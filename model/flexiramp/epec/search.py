@@ -1,17 +1,213 @@
-"""The equilibrium search."""
+"""The equilibrium search: by merit order where that is exact, and otherwise over whole profiles.
+
+Profiles are ranked by a cheap search for deviations, which flatters whichever it happens to search worst. So the
+leading ones get the full best responses, and are ranked again.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from flexiramp.epec.effort import Effort
+from flexiramp.arrays import Floats
 from flexiramp.epec.game import Clock, Game, Play
-from flexiramp.epec.hourly import search_hours
-from flexiramp.epec.response import Reply, respond
+from flexiramp.epec.hourly import COARSE_STEPS, search_hours
+from flexiramp.epec.options import Approach, Effort
+from flexiramp.epec.plan import ramps_used
+from flexiramp.epec.response import Reply, quick_reply, respond_all
+from flexiramp.epec.structure import has_ramp_offers, hours_are_independent, is_merit_order, work_scale
+from flexiramp.market import Offers
 from flexiramp.progress import Progress
 
+_SEARCH_SHARE = 0.6
+"""The part of the time limit that the search may use before the regrets are worked out."""
+_SPARE_RAMP = (1.0, 0.1, 0.03, 0.0)
+"""Ramp offered beyond what the dispatch needs, as a share of the limit."""
 
-def search(game: Game, effort: Effort, seed: int, clock: Clock, progress: Progress) -> tuple[Play, list[Reply], bool]:
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    play: Play
+    replies: list[Reply]
+    cycled: bool
+
+
+def search(game: Game, effort: Effort, seed: int, clock: Clock, progress: Progress) -> Outcome:
     rng = np.random.default_rng(seed)
-    shares: list = [0.0, 1.0, *(rng.random(game.bands.floor.shape) for _ in range(effort.starts))][: effort.starts]
-    price, cycled = search_hours(game, effort, [game.at(share).price for share in shares], clock)
-    play = game.play(game.at(0.0).replace(price=price))
-    return play, [respond(game, play, leader, effort, clock) for leader in game.leaders], cycled
+    shares = [np.zeros(1), np.ones(1), *rng.random((effort.starts, *game.bands.floor.shape))]
+    starts = [game.at(share) for share in shares[: effort.starts]]
+    searching, first, cycled = clock.share(_SEARCH_SHARE), starts[0], False
+    if game.case.network is None:
+        progress("Searching each hour by merit order")
+        lighter = dataclasses.replace(effort, descents=effort.descents if is_merit_order(game) else 0)
+        price, cycled = search_hours(game, lighter, [start.price for start in starts], searching)
+        first = first.replace(price=price)
+    if is_merit_order(game):
+        play = game.play(first)
+        return Outcome(play, respond_all(game, play, Approach(effort), clock, progress), cycled)
+    profiles = _Search(game, effort, searching, progress)
+    profiles.explore(first, starts)
+    return profiles.finish(clock)
+
+
+@dataclass(eq=False)
+class _Profile:
+    """A play, and the best deviation known for each owner: the play itself if none has been sought."""
+
+    play: Play
+    deviations: list[Play]
+    replies: list[Reply] | None = None
+    whole: bool = False
+
+    def gains(self, game: Game) -> Floats:
+        """By owner and hour."""
+        pairs = zip(self.deviations, game.leaders, strict=True)
+        return np.array([deviation.hourly(leader) - self.play.hourly(leader) for deviation, leader in pairs])
+
+
+class _Search:
+    def __init__(self, game: Game, effort: Effort, clock: Clock, progress: Progress) -> None:
+        self.game, self.effort, self.clock, self.progress = game, effort, clock, progress
+        self.scale = work_scale(game.case)
+        self.shakes = round(effort.shakes * min(self.scale, 1.0) / 6)
+        self.independent = hours_are_independent(game)
+        self.everyone = np.ones(game.case.n_units, dtype=bool)
+        self.profiles: dict[bytes, _Profile] = {}
+        self.cycled = False
+
+    def regret(self, profile: _Profile) -> float:
+        return round(float(profile.gains(self.game).sum()), 4)
+
+    def is_stable(self, profile: _Profile) -> bool:
+        allowed = [self.game.tolerance(leader, profile.play.profit(leader)) for leader in self.game.leaders]
+        return profile.whole and bool((profile.gains(self.game).sum(axis=1) <= allowed).all())
+
+    @property
+    def best(self) -> _Profile:
+        return min(self.profiles.values(), key=lambda p: (not p.whole, not self.is_stable(p), self.regret(p)))
+
+    @property
+    def done(self) -> bool:
+        return bool(self.profiles) and (self.is_stable(self.best) or self.clock.is_up())
+
+    def hints(self, owner: int) -> tuple[Offers, ...]:
+        return (self.best.deviations[owner].offers,) if self.profiles else ()
+
+    def rank(self, play: Play | None) -> float:
+        """Seek each owner's deviation, the likeliest first, and stop once the total passes the best profile's."""
+        if play is None or self.done:
+            return np.inf
+        if (key := _fingerprint(play.offers)) not in self.profiles:
+            game, profile = self.game, _Profile(play, [play] * len(self.game.leaders))
+            best = self.best if self.profiles else None
+            expected = best.gains(game).sum(axis=1).round(4) if best else np.zeros(len(game.leaders))
+            for owner in np.argsort(-expected, kind="stable"):
+                hints = self.hints(owner)
+                profile.deviations[owner] = quick_reply(game, play, game.leaders[owner], self.shakes, self.clock, hints)
+                if best and not self.independent and self.regret(profile) > self.regret(best):
+                    break
+            else:
+                profile.whole = best is None or not self.clock.rang
+            self.profiles[key] = profile
+            self.progress(f"Profile {len(self.profiles)}: least total regret found ${self.regret(self.best):,.0f}")
+        return self.regret(self.profiles[key])
+
+    def explore(self, first: Offers, starts: list[Offers]) -> None:
+        game, scale = self.game, min(self.scale, 2.0)
+        play = game.play(first)
+        spares = _SPARE_RAMP if has_ramp_offers(game.case).any() else _SPARE_RAMP[:1]
+        self.rank(play)
+        spare = min(spares[:2], key=lambda spare: self.rank(self.with_spare_ramp(first.price, spare)))
+        for _, price in zip(range(round(self.effort.variants * scale)), self.variants(play), strict=False):
+            self.rank(self.with_spare_ramp(price, spare))
+        for spare in spares[: round(self.effort.variants * scale)]:
+            self.rank(self.with_spare_ramp(self.best.play.offers.price, spare))
+
+        rounds = round(self.effort.turns * scale)
+        if self.scale > 1:  # as by merit order, a price war is also fought in long steps
+            step = max(game.tick, float(game.bands.width.mean()) / COARSE_STEPS)
+            self.take_turns(self.best.play, 2 * rounds, step, ranked=False)
+        runs = [self.best.play.offers, *starts[:-1]]
+        for number, start in enumerate(runs):
+            if not self.done:
+                rounds -= self.take_turns(game.play(start), -(-rounds // min(2, len(runs) - number)), game.tick)
+        if self.independent:
+            self.combine_hours()
+
+    def variants(self, play: Play) -> Iterator[Floats]:
+        """Prices under and over those of a play: moved toward an end of their bands, or all at one level."""
+        game, price = self.game, play.offers.price
+        bands, level = game.bands, play.clearing.prices.energy[:, game.case.bus[game.case.block_unit]]
+        for size in (0.1, 0.2, 0.05, 0.4, 1.0):
+            yield game.allowed(level - size * bands.width)
+            yield price + size * (bands.floor - price)
+            yield game.allowed(np.minimum(level, np.quantile(level, max(1 - 4 * size, 0.0))))
+            yield price + size * (bands.cap - price)
+
+    def with_spare_ramp(self, price: Floats, spare: float) -> Play | None:
+        """The play of these prices when each unit offers the ramp that it would use, and a share of its limit more."""
+        case = self.game.case
+        play = None if self.done else self.game.attempt(Offers.of(case, price), self.everyone)
+        if play is None or spare == 1.0:
+            return play
+        used = ramps_used(self.game, play.clearing.dispatch.output)
+        got = play.clearing.dispatch
+        ramps = []
+        for moves, awards, limit in zip(
+            used, (got.flex_up, got.flex_down), (case.ramp_up, case.ramp_down), strict=True
+        ):
+            np.maximum.at(moves, case.next_hour, awards)
+            ramps.append(np.minimum(moves + np.where(np.isinf(limit), 1.0, spare) * limit, limit))
+        return self.game.attempt(Offers.of(case, price, *ramps), self.everyone)
+
+    def take_turns(self, play: Play, rounds: int, step: float, ranked: bool = True) -> int:
+        """Let each owner reply in turn, until nobody moves or a profile comes round again. Gives the rounds used."""
+        game, seen = dataclasses.replace(self.game, tick=step), {_fingerprint(play.offers)}
+        for number in range(rounds):
+            if self.done:
+                return number
+            before = play
+            for owner, leader in enumerate(game.leaders):
+                reply = quick_reply(game, play, leader, self.shakes // 2, self.clock, self.hints(owner))
+                if reply.profit(leader) - play.profit(leader) > self.game.tolerance(leader, play.profit(leader)) / 2:
+                    play = reply
+            if ranked or play is before:
+                self.rank(play)
+            if (key := _fingerprint(play.offers)) in seen:
+                self.cycled |= play is not before
+                return number + 1
+            seen.add(key)
+        return rounds
+
+    def combine_hours(self) -> None:
+        """Where hours are independent, take each hour from the profile that does best in it."""
+        profiles = [profile for profile in self.profiles.values() if profile.whole]
+        chosen = np.array([profile.gains(self.game).sum(axis=0).round(4) for profile in profiles]).argmin(axis=0)
+        price = np.array([profiles[number].play.offers.price[hour] for hour, number in enumerate(chosen)])
+        self.rank(self.game.attempt(Offers.of(self.game.case, price), self.everyone))
+
+    def finish(self, clock: Clock) -> Outcome:
+        """Give the best profile the full best responses; if it is then no longer the best, the next likewise."""
+        finalists: list[_Profile] = []
+        while len(finalists) < self.effort.finalists and not (finalists and clock.is_up()):
+            profile = self.best
+            if profile.replies:
+                break
+            seemed_stable = self.is_stable(profile)
+            hints = [(deviation.offers,) for deviation in profile.deviations]
+            profile.replies = respond_all(self.game, profile.play, Approach(self.effort), clock, self.progress, hints)
+            profile.deviations = [reply.play for reply in profile.replies]
+            if finalists and clock.rang:
+                break  # its regrets were cut short, and would look too small
+            finalists.append(profile)
+            if seemed_stable and not self.is_stable(profile) and len(finalists) < self.effort.finalists:
+                mover = profile.gains(self.game).sum(axis=1).argmax()
+                self.take_turns(profile.deviations[mover], self.effort.turns, self.game.tick)
+        winner = min(finalists, key=lambda profile: (not self.is_stable(profile), self.regret(profile)))
+        assert winner.replies
+        return Outcome(winner.play, winner.replies, self.cycled)
+
+
+def _fingerprint(offers: Offers) -> bytes:
+    return b"".join((values.round(5) + 0.0).tobytes() for values in vars(offers).values())

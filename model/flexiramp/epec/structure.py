@@ -6,6 +6,8 @@ from flexiramp.arrays import Flags
 from flexiramp.case import Case
 from flexiramp.epec.game import Game
 
+_FULL_WORK_SIZE = 6000
+
 
 def has_ramp_offers(case: Case) -> Flags:
     return np.isfinite(case.ramp_up) | np.isfinite(case.ramp_down)
@@ -61,3 +63,16 @@ def is_merit_order(game: Game) -> bool:
     """Whether each hour clears by stacking the offers on one bus."""
     case = game.case
     return not (case.network or has_ramp_offers(case).any() or has_flexiramp(case)) and reserve_is_idle(game)
+
+
+def size_of(case: Case) -> int:
+    """About how many columns and inequalities the clearing has."""
+    products = int((case.reserve > 0).any()) + int(np.count_nonzero(np.any(case.flex_required, axis=1)))
+    ramps = np.isfinite(case.ramp_up).sum() + np.isfinite(case.ramp_down).sum()
+    lines = np.isfinite(case.network.limit).sum() if case.network else 0
+    return int(case.n_hours * (len(case.block_unit) + ramps + 2 * products * case.n_units + lines + case.n_buses))
+
+
+def work_scale(case: Case) -> float:
+    """How much of an effort's counts a market gets: about 1 at the size of the paper's, and less when larger."""
+    return (_FULL_WORK_SIZE / (size_of(case) * len(case.owners))) ** 0.5

@@ -1,0 +1,249 @@
+"""A search for a leader's better offers in any market, by linear programs that are kept warm.
+
+Strong duality makes the leader's revenue the ISO's dual objective less what the rivals are paid. With a penalty on the
+duality gap, the MPEC is then linear in quantities for given prices, and in prices for given quantities. An ascent
+alternates between the two while the penalty rises. Ascents from shaken offers are spliced into the best day so far, a
+few hours at a time. This proves nothing; it finds deviations for a real clearing to verify.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexiramp.arrays import Flags, Floats
+from flexiramp.epec.game import Clock, Game, Play
+from flexiramp.epec.leader import RAMPS, LeaderProgram
+from flexiramp.epec.plan import Plan, ramps_used, realisations
+from flexiramp.errors import SolverError
+from flexiramp.lp import Program, Simplex, Solution, pick
+from flexiramp.market import Offers, settle
+from flexiramp.market.ties import read_dispatch
+
+_LAST_SLACK = 1e-4
+_STEP_BACK = 5e-3
+_SPLICES = 6
+_VERIFIED = (1, 2, 3, 5, 8, 13, 21)
+"""Which records, counting back from the best, are cleared in earnest until one bears out its estimate."""
+# Three nudges, each far smaller than the last, make one simplex solve follow `clear`'s rules for ties.
+_LOSE_TIES, _LEAST_RAMP_PRICE, _HIGHEST_PRICE = 2e-5, 1e-6, 3e-8
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """Offers, and an estimate of what they bring the leader."""
+
+    offers: Offers
+    hourly: Floats
+    output: Floats
+    energy_price: Floats
+
+    @property
+    def profit(self) -> float:
+        return round(float(self.hourly.sum()), 5)
+
+
+def improve(game: Game, play: Play, leader: Flags, starts: list[Offers], shakes: int, clock: Clock) -> Play | None:
+    """The best real clearing met from `play`, from each of `starts`, and after `shakes` random changes."""
+    search = _Search(game, play, leader)
+    rng = np.random.default_rng(0)
+    for start in [play.offers, *starts]:
+        if clock.is_up():
+            break
+        search.take(search.estimate(start))
+        search.take(search.ascend(search.lp.vector(start) * search.is_block, _LAST_SLACK))
+    for _ in range(shakes):
+        if clock.is_up():
+            break
+        search.take(search.ascend(search.shaken(rng), rng.choice([0.4, 0.15, 0.03, _LAST_SLACK])))
+    best = None
+    for trial in [search.records[-back] for back in _VERIFIED if back <= len(search.records)]:
+        real = game.attempt(trial.offers, leader)
+        if real and (best is None or real.profit(leader) > best.profit(leader)):
+            best = real
+        if real and real.profit(leader) >= trial.profit - game.tolerance(leader, trial.profit):
+            break
+    return best
+
+
+class _Warm:
+    """A simplex whose failures are only a lost trial."""
+
+    def __init__(self, program: Program, **options: float) -> None:
+        self._simplex = Simplex(program, **options)
+
+    def solve(self, program: Program) -> Solution | None:
+        self._simplex.update(program)
+        try:
+            solution = self._simplex.solve()
+        except SolverError:
+            return None
+        return solution if solution.found else None
+
+
+class _Search:
+    def __init__(self, game: Game, play: Play, leader: Flags) -> None:
+        self.game, self.play, self.leader = game, play, leader
+        case = game.case
+        self.lp = lp = LeaderProgram(game, play.offers, leader)
+        self.is_block = np.isin(np.arange(len(lp.program.cost)), lp.blocks)
+        self.records: list[_Trial] = []
+        self._worth = lp.program.matrix.T.tocsr()
+        self._escape_price = 50 * (
+            1 + abs(game.bands.cap).max() + case.settings.flex_shortfall_price * len(lp.flex[:1])
+        )
+        self._escape_price += 4 * (case.settings.price_cap or 0.0)
+        self._uniform = game.rule == "uniform"
+        self._quantities, self._prices = _Warm(lp.program), _Warm(lp.program)
+        self._market = _Warm(lp.program, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+
+        rows = lp.program.rows
+        nudge = np.zeros(len(lp.program.lazy) + 1)
+        nudge[rows["balance"]] = _HIGHEST_PRICE
+        lower = lp.program.row_lower + nudge[:-1]
+        nudge[rows["ramp_up_limit"]] = nudge[rows["ramp_down_limit"]] = _LEAST_RAMP_PRICE
+        self._nudged = lp.program.replace(row_lower=lower, row_upper=lp.program.row_upper + nudge[:-1])
+
+    def estimate(self, offers: Offers) -> _Trial | None:
+        """A quick clearing, in which the leader loses every tie."""
+        lp, program, case = self.lp, self._nudged, self.game.case
+        given = lp.vector(offers)
+        cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
+        cost[lp.blocks] = given[lp.blocks] + _LOSE_TIES
+        lower[lp.ramps] = upper[lp.ramps] = given[lp.ramps]
+        solution = self._market.solve(program.replace(cost=cost, lower=lower, upper=upper))
+        if solution is None:
+            return None
+        dual, rows = solution.dual, program.rows
+        prices = dataclasses.replace(
+            self.play.clearing.prices,
+            energy=dual[rows["balance"]],
+            **{name: pick(dual, rows[f"{name}_requirement"]) for name in ("reserve", "flex_up", "flex_down")},
+            **{name: -pick(dual, rows[f"{name}_limit"]) for name in RAMPS},
+        )
+        dispatch = read_dispatch(program, case, solution.x)
+        clearing = dataclasses.replace(self.play.clearing, offers=offers, dispatch=dispatch, prices=prices)
+        hourly = settle(clearing, self.game.rule).profit @ self.leader
+        return _Trial(offers, hourly, dispatch.output, prices.energy)
+
+    def _quantity_step(self, asked: Floats, slack: float) -> Solution | None:
+        """The leader's best dispatch and ramp offers at the prices `asked`. `slack` is 1 / (1 + the penalty)."""
+        lp = self.lp
+        own = np.concatenate([lp.blocks.ravel(), lp.ramps])
+        cost = lp.true_cost.copy()
+        cost[own] = slack * cost[own] + (1 - slack) * asked[own]
+        if self._uniform:
+            cost[lp.ramps] -= slack * asked[lp.ramps]
+        else:
+            cost[lp.flex] -= slack * asked[lp.flex]
+        return self._quantities.solve(lp.program.replace(cost=cost))
+
+    def _price_step(self, x: Floats, slack: float) -> Solution | None:
+        """The leader's best prices for a dispatch: the duals when it withholds the share `slack` of what it sells."""
+        lp, program, kept = self.lp, self.lp.program, 1 - slack
+        cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
+        row_upper, size = program.row_upper.copy(), kept if self._uniform else 1.0
+        row_upper[lp.rows] *= size
+        row_upper[lp.flex_room] -= slack * x[lp.flex] * (not self._uniform)
+        upper[lp.awards] *= size
+        cost[lp.escapes], upper[lp.escapes] = self._escape_price, np.inf
+        cost[lp.blocks], cost[lp.twins] = lp.floor, lp.cap
+        lower[lp.blocks] = size * lp.least
+        upper[lp.blocks] = np.clip(kept * x[lp.blocks], size * lp.least, size * lp.most)
+        upper[lp.twins] = size * lp.most - upper[lp.blocks]
+        lower[lp.ramps] = upper[lp.ramps] = (kept - slack * self._uniform) * x[lp.ramps]
+        return self._prices.solve(program.replace(cost=cost, lower=lower, upper=upper, row_upper=row_upper))
+
+    def ascend(self, asked: Floats, slack: float) -> _Trial | None:
+        """Alternate the two steps from these prices for blocks and ramps, and realise where they end."""
+        lp, program = self.lp, self.lp.program
+        slacks = [*(slack * 0.3**n for n in range(3) if slack * 0.3**n > 0.02), _LAST_SLACK, _LAST_SLACK]
+        x, dual = None, np.zeros(len(program.lazy))
+        for share in slacks:
+            quantities = self._quantity_step(asked, share)
+            if quantities is None:
+                return None
+            if x is not None and share == _LAST_SLACK and np.allclose(x, quantities.x, atol=1e-6):
+                break
+            x = quantities.x
+            if prices := self._price_step(x, share):
+                dual = prices.dual
+                worth = self._worth @ dual
+                asked = np.maximum(worth, 0.0)
+                asked[lp.blocks] = np.clip(worth[lp.blocks], lp.floor, lp.cap)
+                asked[lp.flex] = -dual[lp.flex_room]
+        assert x is not None
+        up, down = (pick(asked, program.columns[name]) for name in RAMPS)
+        # Where withholding any more would leave the ISO no dispatch, step back from the edge.
+        edge = self._escape_price / 4 if self.game.case.settings.price_cap is None else np.inf
+        x[lp.ramps] += _STEP_BACK * (asked[lp.ramps] > edge)
+        offers = lp.offers_at(asked[lp.blocks], x)
+        plan = Plan(offers, x[program.columns["accepted"]], dual[program.rows["balance"]], (up, down))
+        trials = filter(None, map(self.estimate, realisations(self.game, plan, self.leader, lp.offers)[:3]))
+        return max(trials, key=lambda trial: trial.profit, default=None)
+
+    def shaken(self, rng: np.random.Generator) -> Floats:
+        """Random prices to ascend from: the best so far, a level near the clearing price, or an end of the band."""
+        lp, case = self.lp, self.game.case
+        now = self.records[-1] if self.records else None
+        offers, energy = (now.offers, now.energy_price) if now else (lp.offers, self.play.clearing.prices.energy)
+        width = (lp.cap - lp.floor).mean(axis=1, keepdims=True)
+        unit = case.block_unit[lp.own]
+        level = energy[:, case.bus[unit]] + width * rng.normal(size=width.shape) * rng.choice([0.01, 0.2, 0.6])
+        kinds = np.stack([offers.price[:, lp.own], level, lp.floor, lp.cap])
+        stretch = np.cumsum(rng.random(case.n_hours) < rng.choice([0.3, 1.0])) % case.n_hours
+        kind = rng.choice(4, (case.n_hours, case.n_units), p=rng.dirichlet([1, 2, 1, 1]))[stretch]
+        kind = kind[:, unit if rng.random() < 0.5 else np.zeros_like(unit)]
+        asked = np.zeros(len(lp.program.cost))
+        asked[lp.blocks] = np.clip(np.choose(kind, kinds), lp.floor, lp.cap)
+        withheld = rng.random(len(lp.ramps)) < rng.choice([0.0, 0.2, 0.7])
+        scarcity = (
+            rng.choice([width.mean() + 1.0, case.settings.flex_shortfall_price]) if len(lp.flex) else width.mean() + 1.0
+        )
+        asked[lp.ramps] = withheld * rng.exponential(scarcity, len(lp.ramps))
+        return asked
+
+    def _keep(self, trial: _Trial | None) -> bool:
+        better = trial is not None and (not self.records or trial.profit > self.records[-1].profit + 1e-4)
+        if trial and better:
+            self.records.append(trial)
+        return better
+
+    def take(self, trial: _Trial | None) -> None:
+        """Keep the better of this trial and the best so far, and splice into it the hours in which the other wins."""
+        if trial is None:
+            return
+        if self._keep(trial):
+            if len(self.records) == 1:
+                return
+            trial = self.records[-2]
+        best = self.records[-1]
+        gain = trial.hourly - best.hourly
+        apart = (abs(trial.output - best.output) @ self.leader > 1e-2) | (abs(gain) > 1.0)
+        windows = {window.tobytes(): window for flags in (gain > 1e-2, apart) for window in _runs(flags)}
+        ranked = sorted((window for window in windows.values() if gain @ window > 1e-2), key=lambda w: -(gain @ w))
+        if len(ranked) > 2 and self._keep(self.estimate(self._spliced(trial, gain > 1e-2))):
+            return
+        for window in ranked[:_SPLICES]:
+            if (trial.hourly - self.records[-1].hourly) @ window > 1e-2:
+                self._keep(self.estimate(self._spliced(trial, window)))
+
+    def _spliced(self, trial: _Trial, window: Flags) -> Offers:
+        """The best offers with the trial's in the window, and at each joint just the ramp that the joined day needs."""
+        best, case = self.records[-1], self.game.case
+        offers = self.game.deviate(best.offers, self.leader, trial.offers, window)
+        joint = np.append(False, window[1:] != window[:-1])[:, None] & self.leader
+        needed = ramps_used(self.game, np.where(window[:, None], trial.output, best.output))
+        ramps = {}
+        for name, mw in zip(RAMPS, needed, strict=True):
+            offered, limit = getattr(offers, name), getattr(case, name)
+            costless = (offered == limit) & ((case.ramp_penalty == 0) | np.isinf(limit))
+            ramps[name] = np.where(joint & ~costless, mw, offered)
+        return Offers(offers.price, **ramps)
+
+
+def _runs(flags: Flags) -> Iterator[Flags]:
+    """Each run of consecutive flagged hours."""
+    label = np.cumsum(~flags)
+    return (flags & (label == number) for number in np.unique(label[flags]))
