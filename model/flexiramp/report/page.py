@@ -1,0 +1,107 @@
+"""A self-contained HTML page, made of sections. All text is escaped, and the page can load nothing from outside."""
+
+from __future__ import annotations
+
+import base64
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flexiramp.report.style import save_figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Names with their values, such as a run's headline figures or its versions."""
+
+    values: Mapping[str, object]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table without its index, which scrolls if it is long or wide. Rows past `max_rows` are counted, not shown.
+
+    `formats` maps a column to a format such as `",.0f"`; other fractions get two decimals.
+    """
+
+    frame: pd.DataFrame
+    caption: str = ""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    max_rows: int = 200
+
+    def rows(self) -> list[list[str]]:
+        formats = [self.formats.get(name) for name in self.frame.columns]
+        return [list(map(format_cell, row, formats)) for row in self.frame.head(self.max_rows).itertuples(index=False)]
+
+    def numeric(self) -> list[bool]:
+        return [kind.kind in "iuf" for kind in self.frame.dtypes]
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A figure. Its caption is also what a screen reader says for it."""
+
+    figure: Figure
+    caption: str = ""
+
+    def source(self) -> str:
+        drawing = io.BytesIO()
+        save_figure(self.figure, drawing, "svg")
+        return "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+
+
+Part = str | Bullets | Facts | Table | Chart
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading and its parts. A string is a paragraph."""
+
+    title: str
+    parts: Sequence[Part]
+
+
+def format_cell(value: Any, spec: str | None = None) -> str:
+    """A value as a reader wants it: blank if missing, yes or no, and never a minus sign on a zero."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, Real):
+        return "" if value is None or str(type(value).__name__) == "NAType" else str(value)
+    if math.isnan(value):
+        return ""
+    return format(value, spec or "d") if isinstance(value, Integral) else _signless(format(value, spec or ",.2f"))
+
+
+def _signless(number: str) -> str:
+    return number if number.strip("-0.,%") else number.lstrip("-")
+
+
+def render_page(title: str, sections: Sequence[Section], subtitle: str = "") -> str:
+    """The page's HTML, to be written as UTF-8."""
+    import jinja2
+
+    engine = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined)
+    engine.filters |= {"kind": _kind, "cell": format_cell}
+    template = engine.from_string(Path(__file__).with_name("page.html").read_text(encoding="utf-8"))
+    return template.render(title=title, subtitle=subtitle, sections=sections)
+
+
+def _kind(part: Part) -> str:
+    if not isinstance(part, Part):
+        raise TypeError(f"A section holds text, Bullets, Facts, Table or Chart, not {type(part).__name__}")
+    return type(part).__name__

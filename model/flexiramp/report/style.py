@@ -1,0 +1,87 @@
+"""One look for every figure, with no use of pyplot and no lasting change to matplotlib's settings."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from flexiramp.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.legend import Legend
+
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#F0E442", "#000000")
+"""Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness."""
+
+GREY = "#B0B0B0"
+
+_SETTINGS = {
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "grid.color": "#E4E4E4",
+    "image.cmap": "cividis",
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "text.parse_math": False,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "flexiramp",
+}
+_NO_DATE: dict[str, dict[str, Any]] = {
+    "svg": dict.fromkeys(("Date", "Creator", "Format", "Type")),
+    "pdf": {"CreationDate": None},
+}
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Draw within this block, or use it as a decorator. `$` is plain text in it, so write λ and not TeX."""
+    from matplotlib import rcsetup, style
+
+    colours = {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}
+    settings: Any = ["default", _SETTINGS | colours]
+    with style.context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a browser draws the text with its own fonts
+        yield
+
+
+def new_figure(rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (9, 3.4), **shared: Any) -> Any:
+    """A figure of `size` inches and its axes, as `pyplot.subplots` gives them. Call it within `figure_style`."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, **shared)
+
+
+def label(text: object, width: int = 28) -> str:
+    """A user's name for something, on one line and cut in the middle to at most `width` characters."""
+    line = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return line if len(line) <= width else f"{line[: width // 2]}…{line[len(line) - (width - 1) // 2 :]}"
+
+
+def legend(axes: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> Legend:
+    """A legend, by default to the right of the axes, that keeps the labels which begin with `_`."""
+    place: dict[str, Any] = {} if "loc" in options else {"loc": "upper left", "bbox_to_anchor": (1.01, 1.0)}
+    made = axes.legend(handles, ["-"] * len(handles), **place | options)
+    for text, words in zip(made.get_texts(), labels, strict=True):
+        text.set_text(words)
+    return made
+
+
+def save_figure(figure: Figure, target: PathLike | IO[bytes], kind: str | None = None) -> None:
+    """Write a figure as `kind` (png, pdf or svg; by default the file's ending), the same bytes on every run."""
+    kind = kind or Path(str(target)).suffix[1:].lower()
+    with figure_style():
+        figure.savefig(target, format=kind, metadata=_NO_DATE.get(kind))
