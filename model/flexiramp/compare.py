@@ -1,0 +1,148 @@
+"""Floor offers, the fuzzy compromise, the EPEC and a single leader, side by side on one market and one set of bands."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from flexiramp.case import Case
+from flexiramp.epec import Equilibrium, Regrets, Response, regrets, single_leader, solve_epec
+from flexiramp.epec.options import EFFORTS, EffortName, choice
+from flexiramp.errors import InputError
+from flexiramp.fuzzy import Game, Reading, run_fuzzy
+from flexiramp.market import Bands, Clearing, Offers, Settlement, clear, opening_bands, price_bands, settle
+from flexiramp.market.settlement import RULES, Rule
+from flexiramp.progress import Progress, silent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METHODS = FLOOR, FUZZY, EPEC, LEADER = ("floor offers", "fuzzy", "EPEC", "single leader")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One method's offers as the ISO clears them, and what each owner could gain by leaving them."""
+
+    method: str
+    status: str
+    clearing: Clearing
+    settlement: Settlement
+    regrets: Regrets
+    seconds: float
+    """To find the offers. Only the EPEC's includes the regrets, which its search needs."""
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "method": self.method,
+            "status": self.status,
+            "iso_cost": self.clearing.iso_cost,
+            "shortfall_cost": self.clearing.shortfall_cost,
+            "load_payment": float(self.settlement.load_payment.sum()),
+            "profit": float(self.settlement.profit.sum()),
+            "fuel_cost": float(self.settlement.fuel_cost.sum()),
+            "regret": self.regrets.total_found,
+            "regret_bound": self.regrets.total_bound,
+            "regret_proved": self.regrets.all_proved,
+            "seconds": self.seconds,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The four `METHODS`; `comparison["fuzzy"]` is one of them."""
+
+    case: Case
+    """The market that all four were cleared in."""
+    bands: Bands
+    entries: tuple[Entry, ...]
+    game: Game
+    equilibrium: Equilibrium
+    leader: Response
+    notes: tuple[str, ...]
+
+    def __getitem__(self, method: str) -> Entry:
+        return {entry.method: entry for entry in self.entries}[method]
+
+    @property
+    def saving(self) -> float:
+        """The ISO's cost under the EPEC less that under the fuzzy method: positive where the paper's claim holds."""
+        return self[EPEC].clearing.iso_cost - self[FUZZY].clearing.iso_cost
+
+    def table(self) -> pd.DataFrame:
+        """A row for each method."""
+        import pandas as pd
+
+        return pd.DataFrame(entry.figures() for entry in self.entries)
+
+    def owners_table(self) -> pd.DataFrame:
+        """Profit and regret, with a row for each method and owner."""
+        import pandas as pd
+
+        from flexiramp.report.tables import regrets_table
+
+        tables = {entry.method: regrets_table(entry.regrets) for entry in self.entries}
+        return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True)
+
+
+def compare(
+    case: Case,
+    *,
+    settlement: Rule = "pay-as-bid",
+    reading: str | Reading = "repaired",
+    game: Game | None = None,
+    bands: Bands | None = None,
+    effort: EffortName = "normal",
+    seed: int = 0,
+    time_limit: float = 120.0,
+    progress: Progress = silent,
+) -> Comparison:
+    """Run the four methods in the market, and on the bands, of the fuzzy game's last round.
+
+    `game` is one already played on this case, in place of playing `reading`. `bands` are others for the remaining
+    methods and for all regrets. `time_limit` is in seconds, for each method and each set of regrets.
+    """
+    choice("settlement", settlement, RULES)
+    choice("effort", effort, tuple(EFFORTS))
+
+    def step(method: str) -> Progress:
+        return lambda message: progress(f"{method}: {message}")
+
+    game = game or run_fuzzy(case, reading, time_limit=time_limit, progress=step(FUZZY))
+    if game.case.units != case.units or game.case.cost_price.shape != case.cost_price.shape:
+        raise InputError("The game was played on another case: its units, blocks or hours differ")
+    notes = []
+    if not game.reading.ramp_limits:
+        case = case.without_ramp_limits()
+        notes.append("This reading clears without ramp limits, so all four methods do.")
+    if bands is None and game.reading.anchor == "last-price" and len(game.rounds) > 1:
+        bands = price_bands(case, game.rounds[-2].clearing.prices.energy)
+        notes.append(
+            f"This reading moves the bands each round. All four methods use those of round {len(game.rounds)}."
+        )
+    bands = bands or opening_bands(case)
+    rules: dict[str, Any] = {"settlement": settlement, "bands": bands, "effort": effort, "time_limit": time_limit}
+
+    def entry(method: str, status: str, clearing: Clearing, seconds: float) -> Entry:
+        gains = regrets(case, clearing.offers, progress=step(method), **rules)
+        return Entry(method, status, clearing, settle(clearing, settlement), gains, seconds)
+
+    started = time.perf_counter()
+    at_floor = clear(case, Offers.of(case, bands.floor))
+    floor = entry(FLOOR, at_floor.status, at_floor, time.perf_counter() - started)
+    agreed = clear(case, game.last.clearing.offers)
+    fuzzy = entry(FUZZY, f"{game.last.compromise.status}, {game.ending}", agreed, game.seconds)
+    found = solve_epec(case, seed=seed, progress=step(EPEC), **rules)
+    epec = Entry(EPEC, found.status, found.clearing, found.settlement, found.regrets, found.seconds)
+    step(LEADER)("maximising the suppliers' total profit")
+    leader = single_leader(case, **rules)
+    entries = floor, fuzzy, epec, entry(LEADER, leader.status, leader.clearing, leader.seconds)
+
+    own = {FLOOR: (), FUZZY: game.notes, EPEC: found.notes, LEADER: leader.notes}
+    said: dict[str, list[str]] = {}
+    for each in entries:
+        for note in dict.fromkeys((*own[each.method], *each.regrets.notes)):
+            said.setdefault(note, []).append(each.method)
+    notes += [note if len(who) == len(METHODS) else f"{', '.join(who)}: {note}" for note, who in said.items()]
+    return Comparison(case, bands, entries, game, found, leader, tuple(notes))
