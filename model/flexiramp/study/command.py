@@ -18,14 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the study. The status is 0 if any run gave a result, and otherwise that of the first failure."""
-    from flexiramp.study.running import run_study
+    from flexiramp.study import read_study, run_study
 
     result = run_study(
-        args.file,
+        read_study(args.file, draws=args.draws),
         args.out,
         workers=args.workers,
         scheduler=args.scheduler,
-        draws=args.draws,
         retry_failed=args.retry_failed,
         progress=lambda message: None if getattr(args, "quiet", False) else print(message, file=sys.stderr, flush=True),
     )

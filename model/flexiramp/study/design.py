@@ -1,0 +1,103 @@
+"""A study, and the runs that it is made of."""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flexiramp.case import Case
+from flexiramp.study.fingerprint import code_digest, library_versions
+from flexiramp.study.methods import KINDS
+from flexiramp.study.variation import CASE_SETTINGS, Draw, Noise, with_settings
+
+
+@dataclass(frozen=True)
+class Method:
+    label: str
+    kind: str
+    options: dict[str, Any]
+
+    def option_set_by(self, key: str) -> str | None:
+        """The option of this method that a grid key sets: `LABEL.option`, or a bare option that is no case setting."""
+        label, dot, option = key.rpartition(".")
+        meant = label == self.label if dot else key not in CASE_SETTINGS
+        return option if meant and option in KINDS[self.kind].options else None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """All that a worker needs for one run, so that it reads no file."""
+
+    case: Case
+    draw: Draw | None
+    settings: dict[str, Any]
+    kind: str
+    options: dict[str, Any]
+
+    def market(self) -> Case:
+        """The market that the method sees: the case, then the draw, then the settings."""
+        return with_settings(self.draw.apply(self.case) if self.draw else self.case, self.settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    place: dict[str, Any]
+    """The cells that name its row: case, grid settings, draw and method."""
+    task: Task
+    key: str
+    """A digest of everything that its result depends on. Runs with one key are done once."""
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """What a study file asks for. Make one with `read_study`."""
+
+    name: str
+    description: str
+    cases: dict[str, Case]
+    settings: dict[str, Any]
+    methods: tuple[Method, ...]
+    grid: dict[str, list[Any]]
+    draws: int
+    """0 if the cases are run as they are."""
+    seed: int
+    noises: tuple[Noise, ...]
+    compare: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.cases) * math.prod(map(len, self.grid.values())) * max(self.draws, 1) * len(self.methods)
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        return [dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values())]
+
+    def settings_at(self, point: dict[str, Any]) -> dict[str, Any]:
+        return self.settings | {key: value for key, value in point.items() if key in CASE_SETTINGS}
+
+    def runs(self) -> Iterator[Run]:
+        """Every run, in the order of the table's rows. Draws count from 1."""
+        draws: list[Draw | None] = [Draw(self.seed, number, self.noises) for number in range(1, self.draws + 1)]
+        for name, case in self.cases.items():
+            basis = _digest([case.replace(name=""), code_digest(), library_versions()])
+            for point, draw, method in itertools.product(self.points, draws or [None], self.methods):
+                varied = {option: value for key, value in point.items() if (option := method.option_set_by(key))}
+                task = Task(case, draw, self.settings_at(point), method.kind, method.options | varied)
+                place = {"case": name, **point, **({"draw": draw.number} if draw else {}), "method": method.label}
+                yield Run(place, task, _digest([basis, draw, task.settings, task.kind, task.options]))
+
+
+def _digest(inputs: Any) -> str:
+    def spell(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return [value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        return {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
+
+    return hashlib.sha256(json.dumps(inputs, default=spell, sort_keys=True).encode()).hexdigest()[:32]

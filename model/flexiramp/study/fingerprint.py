@@ -1,0 +1,28 @@
+"""Name the code that computes a run, so that one table never mixes two versions of it."""
+
+import hashlib
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import flexiramp
+
+_COMPUTING = (
+    *("arrays.py", "check.py", "case/data.py", "study/methods.py", "study/variation.py"),
+    *(f"{folder}/**/*.py" for folder in ("epec", "fuzzy", "lp", "market", "solvers")),
+)
+_LIBRARIES = ("highspy", "numpy", "piqp", "pyomo", "pyscipopt", "scipy")
+
+
+@cache
+def code_digest() -> str:
+    root, digest = Path(flexiramp.__file__).parent, hashlib.sha256()
+    for pattern in _COMPUTING:
+        for file in sorted(root.glob(pattern), key=Path.as_posix):
+            digest.update(file.read_text(encoding="utf-8").encode())
+    return digest.hexdigest()[:12]
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {"flexiramp": flexiramp.__version__} | {name: metadata.version(name) for name in _LIBRARIES}

@@ -1,0 +1,166 @@
+"""The methods that a study can run, their options, and what is measured of each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, get_args, get_type_hints
+
+from flexiramp import epec, fuzzy
+from flexiramp.case import Case
+from flexiramp.epec.api import SMALLEST_TICK
+from flexiramp.epec.options import Complementarity, Method
+from flexiramp.errors import InputError
+from flexiramp.market import Clearing, Offers, clear, opening_bands, settle
+from flexiramp.market.settlement import RULES, Rule
+from flexiramp.solvers import SOLVER_NAMES
+from flexiramp.study.values import Check, flag, number, one_of, table, text, whole
+
+Cells = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Measure:
+    label: str
+    unit: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    @property
+    def format(self) -> str:
+        return {"$": ",.0f", "": ".3f"}.get(self.unit, ",.2f")
+
+
+MEASURES = {
+    "iso_cost": Measure("ISO cost", "$"),
+    "shortfall_cost": Measure("Shortfall cost", "$"),
+    "load_payment": Measure("Load's payment", "$"),
+    "profit": Measure("Suppliers' profit", "$"),
+    "fuel_cost": Measure("Fuel cost", "$"),
+    "mean_price": Measure("Mean energy price", "$/MWh"),
+    "peak_price": Measure("Peak energy price", "$/MWh"),
+    "shortage": Measure("Demand not served", "MWh"),
+    "flex_shortfall": Measure("Flexiramp not met", "MWh"),
+    "lambda": Measure("λ"),
+    "rounds": Measure("Rounds"),
+    "cycle_length": Measure("Rounds in the cycle"),
+    "iso_cost_first": Measure("ISO cost, first round", "$"),
+    "iso_cost_low": Measure("ISO cost, cheapest of the cycle", "$"),
+    "iso_cost_high": Measure("ISO cost, dearest of the cycle", "$"),
+    "regret": Measure("Total regret found", "$"),
+    "regret_bound": Measure("Bound on total regret", "$"),
+    "regret_share": Measure("Regret found, as a share of profit"),
+    "profit_bound": Measure("Bound on the leader's profit", "$"),
+}
+ROUND_COSTS = ("iso_cost_first", "iso_cost_low", "iso_cost_high")
+"""Other readings of a fuzzy game's ISO cost. A method without rounds has its one `iso_cost` for each."""
+
+
+def _market(clearing: Clearing, rule: Rule) -> Cells:
+    money, got, price = settle(clearing, rule), clearing.dispatch, clearing.prices.energy
+    demand = clearing.case.bus_demand
+    return {
+        "iso_cost": clearing.iso_cost,
+        "shortfall_cost": clearing.shortfall_cost,
+        "load_payment": money.load_payment.sum(),
+        "profit": money.profit.sum(),
+        "fuel_cost": money.fuel_cost.sum(),
+        "mean_price": (price * demand).sum() / demand.sum() if demand.sum() > 0 else price.mean(),
+        "peak_price": price.max(),
+        "shortage": got.shortage.sum(),
+        "flex_shortfall": got.flex_up_shortfall.sum() + got.flex_down_shortfall.sum(),
+    }
+
+
+def _clear(case: Case, settlement: Rule = "pay-as-bid", offers: Offers | None = None, **options: Any) -> Cells:
+    clearing = clear(case, offers, intervals=False, **options)
+    return {"status": clearing.status, **_market(clearing, settlement)}
+
+
+def _floor(case: Case, settlement: Rule = "pay-as-bid") -> Cells:
+    return _clear(case, settlement, Offers.of(case, opening_bands(case).floor))
+
+
+def _fuzzy(case: Case, settlement: Rule = "pay-as-bid", reading: str = "repaired", **options: Any) -> Cells:
+    changes = {name: options.pop(name) for name in _READING if name in options}
+    game = fuzzy.run_fuzzy(case, fuzzy.READINGS[reading].replace(**changes), **options)
+    costs = [each.clearing.iso_cost for each in game.rounds]
+    lasting = costs[-{"converged": 1, "cycling": game.cycle_length}.get(game.ending, len(costs)) :]
+    unproved = [each.compromise.status for each in game.rounds if each.compromise.status != "optimal"]
+    return {
+        "status": unproved[-1] if unproved else "optimal",
+        "ending": game.ending,
+        **_market(game.last.clearing, settlement),
+        "lambda": game.last.satisfaction,
+        "rounds": len(costs),
+        "cycle_length": game.cycle_length,
+        **dict(zip(ROUND_COSTS, (costs[0], min(lasting), max(lasting)), strict=True)),
+        "notes": " ".join(game.notes),
+    }
+
+
+def _epec(case: Case, **options: Any) -> Cells:
+    found = epec.solve_epec(case, **options)
+    regrets = found.regrets
+    return {
+        "status": found.status,
+        **_market(found.clearing, found.settlement.rule),
+        "regret": regrets.total_found,
+        "regret_bound": regrets.total_bound,
+        "regret_share": regrets.total_found / regrets.total_profit if regrets.total_profit > 0 else None,
+        "notes": " ".join(regrets.notes),
+    }
+
+
+def _single_leader(case: Case, **options: Any) -> Cells:
+    best = epec.single_leader(case, **options)
+    cells = _market(best.clearing, best.settlement.rule)
+    return {"status": best.status, **cells, "profit_bound": best.bound, "notes": " ".join(best.notes)}
+
+
+def _shapes(value: Any) -> str | None:
+    if cause := table(value) or next(filter(None, map(text, value.values())), None):
+        return cause
+    try:
+        for shape in value.values():
+            fuzzy.parse_shape(shape)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+_READING: dict[str, Check] = {
+    name: flag if hint is bool else whole(1) if hint is int else one_of(*get_args(hint))
+    for name, hint in get_type_hints(fuzzy.Reading).items()
+    if name != "name"
+}
+_SETTLED = {"settlement": one_of(*RULES)}
+_TIMED = _SETTLED | {"time_limit": number(0.001)}
+_STRATEGIC = _TIMED | {"effort": one_of(*epec.EFFORTS), "tick": number(SMALLEST_TICK)}
+_SOLVER = {"solver": one_of(*SOLVER_NAMES)}
+
+
+@dataclass(frozen=True)
+class Kind:
+    run: Callable[..., Cells]
+    options: dict[str, Check]
+
+
+KINDS = {
+    "clear": Kind(_clear, _TIMED),
+    "floor": Kind(_floor, _SETTLED),
+    "fuzzy": Kind(
+        _fuzzy,
+        {"reading": one_of(*fuzzy.READINGS), "formulation": one_of(*fuzzy.FORMULATIONS), "shapes": _shapes}
+        | _TIMED
+        | _SOLVER
+        | _READING,
+    ),
+    "epec": Kind(_epec, _STRATEGIC | {"starts": whole(1), "seed": whole(0)}),
+    "single-leader": Kind(
+        _single_leader,
+        {"method": one_of(*get_args(Method)), "complementarity": one_of(*get_args(Complementarity))}
+        | _STRATEGIC
+        | _SOLVER,
+    ),
+}

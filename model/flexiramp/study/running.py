@@ -1,0 +1,87 @@
+"""Run a study: reuse what is kept, do the rest, and write the results."""
+
+import datetime
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from flexiramp.errors import InputError
+from flexiramp.files import PathLike, check_writable
+from flexiramp.progress import Progress, silent
+from flexiramp.study.cluster import on_cluster
+from flexiramp.study.design import Run, Study
+from flexiramp.study.processes import cores, on_cores
+from flexiramp.study.read import read_study
+from flexiramp.study.results import StudyResult, write_results
+from flexiramp.study.store import Outcome, keep, recall
+from flexiramp.study.values import spell, whole
+
+SECONDS_BETWEEN_LINES = 2.0
+
+
+def run_study(
+    study: Study | PathLike,
+    out: PathLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    retry_failed: bool = False,
+    progress: Progress = silent,
+) -> StudyResult:
+    """Run a study, or the study file at a path, and write its tables and report in the folder `out`.
+
+    It uses `workers` local processes, by default one a core, or the Dask cluster at the address `scheduler`. Runs that
+    `out` holds for the same inputs and code are reused, failed ones too unless `retry_failed`.
+    """
+    if workers is not None and (cause := whole(1)(workers)):
+        raise InputError(f"The number of workers {cause}")
+    if scheduler is not None and workers is not None:
+        raise InputError("Give a number of local workers or a scheduler, not both")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("The scheduler's address is blank")
+    study = study if isinstance(study, Study) else read_study(study)
+    folder = Path(out) / "runs"
+    check_writable(out)
+    check_writable(folder)
+
+    runs = tuple(study.runs())
+    distinct = {run.key: run for run in runs}
+    kept = ((key, recall(folder, key)) for key in distinct)
+    outcomes = {key: outcome for key, outcome in kept if outcome and not (retry_failed and outcome.failed)}
+    reused = len(outcomes)
+    if others := sum(file.stem not in distinct for file in folder.glob("*.json")):
+        progress(f"{others:,} runs in {folder} were made from other inputs or other code, and are not used")
+    if reused:
+        progress(f"{reused:,} of {len(distinct):,} runs are already done")
+
+    if tasks := {key: run.task for key, run in distinct.items() if key not in outcomes}:
+        count = min(workers or cores(), len(tasks))
+        progress(f"{len(tasks):,} runs to do, " + (f"on {scheduler}" if scheduler else f"{count} at a time"))
+        with closing(on_cluster(tasks, scheduler, progress) if scheduler else on_cores(tasks, count)) as finished:
+            for key, outcome in _announced(finished, distinct, len(tasks), progress):
+                keep(folder, key, outcome)
+                outcomes[key] = outcome
+
+    result = StudyResult(study, runs, outcomes, reused, Path(out))
+    write_results(result)
+    return result
+
+
+def _announced(
+    finished: Iterator[tuple[str, Outcome]], runs: dict[str, Run], total: int, progress: Progress
+) -> Iterator[tuple[str, Outcome]]:
+    """Pass each outcome on, and once it is kept, report it: every failure, and the count now and then."""
+    started = time.monotonic()
+    last_line, failed = -float("inf"), 0
+    for done, (key, outcome) in enumerate(finished, start=1):
+        yield key, outcome
+        if outcome.failed:
+            failed += 1
+            progress(f"failed: {spell(runs[key].place)}: {outcome.cells['error']}")
+        now = time.monotonic()
+        if done == total or now - last_line >= SECONDS_BETWEEN_LINES:
+            last_line = now
+            left = datetime.timedelta(seconds=round((now - started) / done * (total - done)))
+            parts = (f"{done:,} of {total:,} done", f"{failed:,} failed" if failed else "")
+            progress(", ".join(filter(None, (*parts, f"about {left} left" if 1 < done < total else ""))))
