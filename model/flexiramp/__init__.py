@@ -1,3 +1,81 @@
-"""Bi-level energy and flexiramp procurement in a day-ahead market."""
+"""Bi-level energy and flexiramp procurement in a day-ahead market.
+
+    import flexiramp as fr
+
+    result = fr.clear(fr.load_example("tutorial"))
+    print(result.prices)
+
+Each name is loaded on first use, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from flexiramp.api import clear, compare_methods, play_epec, play_fuzzy, simulate_real_time
+    from flexiramp.case import Case, import_case, load_example, make_case, read_case, write_case, write_example
+    from flexiramp.errors import FlexirampError, InfeasibleError, InputError, SolverError
+    from flexiramp.fuzzy import READINGS, Goal, Reading, Shape
+    from flexiramp.market import Offers
+    from flexiramp.market.model import build_model
+    from flexiramp.realtime import RealTimeOptions
+    from flexiramp.report.clearing import ClearingResult
+    from flexiramp.report.games import ComparisonResult, EpecResult, FuzzyResult
+    from flexiramp.report.real_time import RealTimeResult
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "api": ("clear", "compare_methods", "play_epec", "play_fuzzy", "simulate_real_time"),
+    "case": ("Case", "import_case", "load_example", "make_case", "read_case", "write_case", "write_example"),
+    "errors": ("FlexirampError", "InfeasibleError", "InputError", "SolverError"),
+    "fuzzy": ("READINGS", "Goal", "Reading", "Shape"),
+    "market": ("Offers",),
+    "market.model": ("build_model",),
+    "realtime": ("RealTimeOptions",),
+    "report.clearing": ("ClearingResult",),
+    "report.games": ("ComparisonResult", "EpecResult", "FuzzyResult"),
+    "report.real_time": ("RealTimeResult",),
+}
+
+__all__ = [
+    "READINGS",
+    "Case",
+    "ClearingResult",
+    "ComparisonResult",
+    "EpecResult",
+    "FlexirampError",
+    "FuzzyResult",
+    "Goal",
+    "InfeasibleError",
+    "InputError",
+    "Offers",
+    "Reading",
+    "RealTimeOptions",
+    "RealTimeResult",
+    "Shape",
+    "SolverError",
+    "build_model",
+    "clear",
+    "compare_methods",
+    "import_case",
+    "load_example",
+    "make_case",
+    "play_epec",
+    "play_fuzzy",
+    "read_case",
+    "simulate_real_time",
+    "write_case",
+    "write_example",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -78,12 +78,9 @@ class Comparison:
 
     def owners_table(self) -> pd.DataFrame:
         """Profit and regret, with a row for each method and owner."""
-        import pandas as pd
+        from flexiramp.report.tables import regrets_table, stack
 
-        from flexiramp.report.tables import regrets_table
-
-        tables = {entry.method: regrets_table(entry.regrets) for entry in self.entries}
-        return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True)
+        return stack("method", {entry.method: regrets_table(entry.regrets) for entry in self.entries})
 
 
 def compare(

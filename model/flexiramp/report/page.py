@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import io
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -12,11 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from flexiramp.report.style import save_figure
+from flexiramp.report.style import label, save_figure
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -51,6 +50,14 @@ class Table:
     def numeric(self) -> list[bool]:
         return [kind.kind in "iuf" for kind in self.frame.dtypes]
 
+    def lines(self) -> list[str]:
+        """The table as aligned plain text."""
+        rows = [list(map(str, self.frame.columns)), *([label(cell, 32) for cell in row] for row in self.rows())]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        specs = [f"{'>' if right else '<'}{width}" for right, width in zip(self.numeric(), widths, strict=True)]
+        more = len(self.frame) - self.max_rows
+        return ["  ".join(map(format, row, specs)).rstrip() for row in rows] + [f"and {more:,} more"] * (more > 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Chart:
@@ -80,10 +87,10 @@ def format_cell(value: Any, spec: str | None = None) -> str:
     """A value as a reader wants it: blank if missing, yes or no, and never a minus sign on a zero."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if not isinstance(value, Real):
-        return "" if value is None or str(type(value).__name__) == "NAType" else str(value)
-    if math.isnan(value):
+    if pd.isna(value) is True:
         return ""
+    if not isinstance(value, Real):
+        return str(value)
     return format(value, spec or "d") if isinstance(value, Integral) else _signless(format(value, spec or ",.2f"))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,6 +33,11 @@ def _hourly(hours: int, columns: dict[str, Any], keep: Flags | slice = slice(Non
 
 def _names(names: tuple[str, ...]) -> Any:
     return np.array(names, dtype=object)
+
+
+def stack(column: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table under another, with a first column that says which each row came from."""
+    return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 
 
 def prices_table(clearing: Clearing) -> pd.DataFrame:

@@ -1,0 +1,158 @@
+"""One function for each command. Each takes a case, or the path of one, and returns a result that can be saved."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from flexiramp import market
+from flexiramp.case import Case, check_case, read_case
+from flexiramp.errors import InputError
+from flexiramp.files import PathLike
+from flexiramp.market import Offers, settle
+from flexiramp.market.settlement import RULES, Rule
+from flexiramp.progress import Progress, silent
+from flexiramp.report.clearing import ClearingResult
+from flexiramp.report.games import ComparisonResult, EpecResult, FuzzyResult
+from flexiramp.report.real_time import RealTimeResult
+
+if TYPE_CHECKING:
+    from flexiramp.epec.options import EffortName
+    from flexiramp.fuzzy import Goal, Reading, Shape
+    from flexiramp.realtime import RealTimeOptions
+
+
+def clear(
+    case: Case | PathLike,
+    offers: Offers | None = None,
+    *,
+    settlement: Rule = "uniform",
+    model: Any = None,
+    intervals: bool = True,
+    time_limit: float | None = None,
+) -> ClearingResult:
+    """Clear the market at these offers, by default at cost.
+
+    `model` is one from `build_model`, with your own constraints added. `intervals=False` saves the time of finding
+    both ends of each energy price. `time_limit` is in seconds, and matters only where integers do.
+    """
+    started, case = time.perf_counter(), _checked(case, settlement)
+    clearing = market.clear(case, offers, model=model, intervals=intervals, time_limit=time_limit)
+    return ClearingResult(case, time.perf_counter() - started, clearing, settle(clearing, settlement))
+
+
+def play_fuzzy(
+    case: Case | PathLike,
+    reading: str | Reading = "repaired",
+    *,
+    settlement: Rule = "pay-as-bid",
+    formulation: str | None = None,
+    solver: str | None = None,
+    shapes: Mapping[str, Shape | str] | None = None,
+    goals: Sequence[Goal] = (),
+    time_limit: float = 120.0,
+    progress: Progress = silent,
+) -> FuzzyResult:
+    """Play the fuzzy max-min game, with the options of `flexiramp.fuzzy.run_fuzzy`.
+
+    The goals count revenue as bid, as the paper's do. `settlement` changes only the payments that are reported.
+    """
+    from flexiramp.fuzzy import run_fuzzy
+
+    started, case = time.perf_counter(), _checked(case, settlement)
+    game = run_fuzzy(
+        case,
+        reading,
+        formulation=formulation,
+        solver=solver,
+        shapes=shapes,
+        goals=goals,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    clearing, seconds = game.last.clearing, time.perf_counter() - started
+    return FuzzyResult(case, seconds, clearing, settle(clearing, settlement), game, bands=game.last.bands)
+
+
+def play_epec(
+    case: Case | PathLike,
+    *,
+    settlement: Rule = "pay-as-bid",
+    effort: EffortName = "normal",
+    starts: int | None = None,
+    seed: int = 0,
+    time_limit: float = 120.0,
+    progress: Progress = silent,
+) -> EpecResult:
+    """Search for an equilibrium among the owners, with the options of `flexiramp.epec.solve_epec`."""
+    from flexiramp.epec import solve_epec
+
+    started, case = time.perf_counter(), _checked(case, settlement)
+    bands = market.opening_bands(case)
+    found = solve_epec(
+        case,
+        settlement=settlement,
+        effort=effort,
+        starts=starts,
+        seed=seed,
+        bands=bands,
+        time_limit=time_limit,
+        progress=progress,
+    )
+    return EpecResult(case, time.perf_counter() - started, found.clearing, found.settlement, found, bands=bands)
+
+
+def compare_methods(
+    case: Case | PathLike,
+    reading: str | Reading | FuzzyResult = "repaired",
+    *,
+    settlement: Rule = "pay-as-bid",
+    effort: EffortName = "normal",
+    seed: int = 0,
+    time_limit: float = 120.0,
+    progress: Progress = silent,
+) -> ComparisonResult:
+    """Put floor offers, the fuzzy method, the EPEC and a single leader side by side.
+
+    `reading` is the fuzzy game to play, or the result of one already played on this case.
+    """
+    from flexiramp.compare import compare
+
+    started, case = time.perf_counter(), _checked(case, settlement)
+    fuzzy: dict[str, Any] = {"game": reading.game} if isinstance(reading, FuzzyResult) else {"reading": reading}
+    both = compare(
+        case, settlement=settlement, effort=effort, seed=seed, time_limit=time_limit, progress=progress, **fuzzy
+    )
+    return ComparisonResult(both.case, time.perf_counter() - started, both)
+
+
+def simulate_real_time(
+    day_ahead: Case | PathLike | ClearingResult,
+    scenarios: int | PathLike = 50,
+    options: RealTimeOptions | None = None,
+    *,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> RealTimeResult:
+    """Run real-time days with and without flexiramp, after a result of `clear`, `play_fuzzy` or `play_epec`.
+
+    A case is first cleared at cost. `scenarios` is how many days to draw with `seed`, or a CSV file of deviations.
+    """
+    from flexiramp.realtime import RealTimeOptions, compare_product, read_scenarios
+
+    started = time.perf_counter()
+    if not isinstance(day_ahead, ClearingResult):
+        day_ahead = clear(day_ahead, settlement=(options or RealTimeOptions()).settlement)
+    options = options or RealTimeOptions(settlement=day_ahead.settlement.rule)
+    days = read_scenarios(scenarios, day_ahead.case, options) if isinstance(scenarios, str | os.PathLike) else scenarios
+    both = compare_product(day_ahead.clearing, days, options, seed=seed, progress=progress)
+    return RealTimeResult(day_ahead.case, time.perf_counter() - started, day_ahead, both)
+
+
+def _checked(case: Case | PathLike, settlement: str) -> Case:
+    """The case, read or checked, so that no bad input waits for the end of a long run."""
+    if settlement not in RULES:
+        raise InputError(f"Unknown settlement {settlement!r}; choose {' or '.join(RULES)}")
+    return check_case(case) if isinstance(case, Case) else read_case(case)

@@ -1,0 +1,50 @@
+"""The `flexiramp` command. Nothing numerical is imported until the arguments have been read."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from flexiramp.cli.arguments import build_parser
+from flexiramp.cli.terminal import say, terminal
+from flexiramp.errors import FlexirampError, InputError
+
+INTERRUPTED, PIPE_CLOSED = 130, 141
+"""What a shell reports for SIGINT and SIGPIPE."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    with terminal():
+        try:
+            status = _run(argv)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            for stream in (sys.stdout, sys.stderr):  # or Python's own last flush would fail again
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            return PIPE_CLOSED
+        except KeyboardInterrupt:
+            return _fail("interrupted", INTERRUPTED)
+        except FlexirampError as error:
+            return _fail(str(error), error.exit_status)
+        except MemoryError:
+            return _fail("out of memory; try fewer hours, units or scenarios", FlexirampError.exit_status)
+        except OSError as error:
+            return _fail(str(error), InputError.exit_status)
+        return status
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = build_parser()
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    if args.command is None:
+        parser.print_help(sys.stderr)
+        return InputError.exit_status
+    return args.run(args) or 0
+
+
+def _fail(message: str, status: int) -> int:
+    say(f"flexiramp: {message}", sys.stderr)
+    return status

@@ -1,0 +1,119 @@
+"""What each command does. The library is reached through the lazy names of `flexiramp`."""
+
+from __future__ import annotations
+
+import dataclasses
+from argparse import Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import flexiramp as fr
+from flexiramp.cli.terminal import ProgressLines, say
+from flexiramp.files import check_writable
+from flexiramp.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from flexiramp.report.result import Result
+
+
+def example(args: Namespace) -> None:
+    from flexiramp.case import EXAMPLES
+
+    if args.name is None:
+        width = max(map(len, EXAMPLES))
+        say("\n".join(f"{name:<{width}}  {about}" for name, about in EXAMPLES.items()))
+        return
+    target = args.dir or args.name
+    fr.write_example(args.name, target, overwrite=args.overwrite)
+    say(f"Wrote {target}. {EXAMPLES[args.name]}.")
+
+
+def import_(args: Namespace) -> None:
+    from flexiramp.report.result import describe
+
+    _progress(args)(f"importing {args.file}")
+    options = _given(args, "hours", "owners", "network", "blocks", "flex_up", "flex_down", "date")
+    imported = fr.import_case(args.file, **options)
+    imported.write(args.dir, overwrite=args.overwrite)
+    say("\n".join([f"Wrote {args.dir} ({describe(imported.case)})", *(f"- {note}" for note in imported.notes)]))
+
+
+def solvers(args: Namespace) -> None:
+    from flexiramp.solvers import list_solvers
+
+    for solver in list_solvers():
+        start = f"{solver.name:<8} {'global' if solver.is_global else 'local':<7}"
+        if solver.installed:
+            place = f" ({solver.executable})" if solver.executable else ""
+            say(f"{start} version {solver.version}, from {solver.source}{place}")
+        else:
+            state = f"cannot be used: {solver.fault}" if solver.fault else "not installed"
+            say(f"{start} {state}. To get it, {solver.how_to_get}.")
+
+
+def _market_command(work: Callable[[Namespace, fr.Case, Progress], Result]) -> Callable[[Namespace], None]:
+    """Check `--out` and read the case before the work; save and print its result after it."""
+
+    def command(args: Namespace) -> None:
+        progress = _progress(args)
+        check_writable(args.out)
+        progress(f"reading {args.case}")
+        case = fr.read_case(args.case).replace(**_given(args, "price_cap", "load_error", "wind_error"))
+        result = work(args, case.without_ramp_limits() if args.no_ramp_limits else case, progress)
+        progress(f"writing to {args.out}")
+        page = result.save(args.out)
+        say(f"{result}\nReport: {page}")
+
+    return command
+
+
+@_market_command
+def clear(args: Namespace, case: fr.Case, progress: Progress) -> Result:
+    progress("clearing")
+    return fr.clear(case, **_given(args, "settlement", "intervals", "time_limit"))
+
+
+@_market_command
+def fuzzy(args: Namespace, case: fr.Case, progress: Progress) -> fr.FuzzyResult:
+    return _play_fuzzy(args, case, progress)
+
+
+@_market_command
+def epec(args: Namespace, case: fr.Case, progress: Progress) -> Result:
+    return fr.play_epec(case, progress=progress, **_given(args, "settlement", "effort", "starts", "seed", "time_limit"))
+
+
+@_market_command
+def compare(args: Namespace, case: fr.Case, progress: Progress) -> Result:
+    played = _play_fuzzy(args, case, lambda message: progress(f"fuzzy: {message}"))
+    options = _given(args, "settlement", "effort", "seed", "time_limit")
+    result = fr.compare_methods(case, played, progress=progress, **options)
+    return dataclasses.replace(result, seconds=played.seconds + result.seconds)
+
+
+@_market_command
+def realtime(args: Namespace, case: fr.Case, progress: Progress) -> Result:
+    names = (item.name for item in dataclasses.fields(fr.RealTimeOptions))
+    options = fr.RealTimeOptions(**_given(args, *names) | {"price_cap": args.real_time_cap})
+    day_ahead: fr.Case | fr.ClearingResult = case
+    if args.day_ahead != "clear":
+        play = fr.play_fuzzy if args.day_ahead == "fuzzy" else fr.play_epec
+        day_ahead = play(case, settlement=args.settlement, progress=progress)
+    days = args.deviations or args.scenarios
+    return fr.simulate_real_time(day_ahead, days, options, progress=progress, **_given(args, "seed"))
+
+
+def _play_fuzzy(args: Namespace, case: fr.Case, progress: Progress) -> fr.FuzzyResult:
+    settings = _given(args, *(item.name for item in dataclasses.fields(fr.Reading) if item.name != "name"))
+    reading = fr.READINGS[args.reading].replace(**settings)
+    options = _given(args, "settlement", "formulation", "solver", "time_limit")
+    return fr.play_fuzzy(case, reading, shapes=dict(args.shape), progress=progress, **options)
+
+
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these options that have a value, so that the library's defaults apply to the rest."""
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+
+
+def _progress(args: Namespace) -> Progress:
+    return silent if args.quiet else ProgressLines()

@@ -1,0 +1,158 @@
+"""A cleared market as a result: the part that `clear`, `fuzzy` and `epec` share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from flexiramp.market import Bands, Clearing, Settlement
+from flexiramp.report import charts, tables
+from flexiramp.report.page import Section, Table
+from flexiramp.report.result import Result, count, dollars
+from flexiramp.report.versions import versions
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClearingResult(Result):
+    """The ISO's day. `clearing` and `settlement` hold the same numbers as arrays."""
+
+    command = "clear"
+    title = "Market clearing"
+
+    clearing: Clearing
+    settlement: Settlement
+    bands: Bands | None = field(default=None, kw_only=True)
+
+    @property
+    def status(self) -> str:
+        return self.clearing.status
+
+    @property
+    def iso_cost(self) -> float:
+        return self.clearing.iso_cost
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return tables.prices_table(self.clearing)
+
+    @property
+    def dispatch(self) -> pd.DataFrame:
+        return tables.dispatch_table(self.clearing)
+
+    @property
+    def offers(self) -> pd.DataFrame:
+        return tables.offers_table(self.clearing, self.bands)
+
+    @property
+    def ramps(self) -> pd.DataFrame:
+        return tables.ramps_table(self.clearing)
+
+    @property
+    def balance(self) -> pd.DataFrame:
+        return tables.balance_table(self.clearing, self.settlement)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        return tables.flows_table(self.clearing)
+
+    @property
+    def profits(self) -> pd.DataFrame:
+        return tables.profits_table(self.clearing, self.settlement)
+
+    @property
+    def owners(self) -> pd.DataFrame:
+        return tables.owners_table(self.clearing, self.settlement)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return clearing_notes(self.clearing)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        names = ["prices", "dispatch", "offers", "ramps", "balance", "profits", "owners"]
+        return {name: getattr(self, name) for name in names + ["flows"] * bool(self.case.network)}
+
+    def _headline(self) -> dict[str, str]:
+        return {"Status": clearing_status(self.clearing)} | self._money()
+
+    def _money(self) -> dict[str, str]:
+        money, energy = self.settlement, self.clearing.prices.energy
+        ends = dict.fromkeys(f"{end:z,.2f}" for end in (energy.min(), energy.max()))
+        return {
+            "ISO cost": dollars(self.iso_cost),
+            "Energy price": f"{' to '.join(ends)} $/MWh",
+            "Load pays": f"{dollars(money.load_payment.sum())} ({money.rule})",
+            "Suppliers' profit": dollars(money.profit.sum()),
+        }
+
+    def _figures(self) -> dict[str, Any]:
+        clearing, money = self.clearing, self.settlement
+        return {
+            "status": self.status,
+            "iso_cost": self.iso_cost,
+            "solver": f"HiGHS {versions()['highspy']}",
+            "gap": clearing.gap,
+            "clearing": {"status": clearing.status, "gap": clearing.gap, "customised": clearing.customised},
+            "settlement": money.rule,
+            "shortfall_cost": clearing.shortfall_cost,
+            "shortage_mwh": clearing.dispatch.shortage.sum(),
+            "load_payment": money.load_payment.sum(),
+            "congestion_rent": money.congestion_rent.sum(),
+            "fuel_cost": money.fuel_cost.sum(),
+            "profit": dict(zip(self.case.owners, self.case.by_owner(money.profit), strict=True)),
+        }
+
+    def _sections(self) -> list[Section]:
+        case, clearing, money = self.case, self.clearing, self.settlement
+        curves = {"offers": clearing.offers.price}
+        if self.bands:
+            curves |= {"band floors": self.bands.floor, "band caps": self.bands.cap}
+        earned = {"revenue": case.by_owner(money.revenue), "profit": case.by_owner(money.profit)}
+        owners = self.owners.sort_values("profit", ascending=False, kind="stable")
+        return [
+            Section("Prices", [charts.price_chart(clearing), Table(self.prices, "From prices.csv, in $/MWh.")]),
+            Section("Dispatch", [charts.dispatch_chart({"": clearing}), Table(self.balance, "From balance.csv.")]),
+            *self._grid(),
+            Section("Offers", [charts.offer_chart(case, curves)]),
+            Section(
+                "Profits",
+                [
+                    charts.bar_chart(case.owners, earned, "$", f"Each owner's revenue and profit ({money.rule})."),
+                    Table(owners, "From owners.csv, in dollars, highest profit first.", dict.fromkeys(owners, ",.0f")),
+                ],
+            ),
+        ]
+
+    def _grid(self) -> list[Section]:
+        if self.case.network is None:
+            return []
+        flows = self.flows
+        priced = flows[flows.congestion_price.abs() > 1e-6].sort_values("congestion_price", key=abs, ascending=False)
+        caption = "From flows.csv: the lines and hours with a congestion price, highest first."
+        return [Section("Grid", [Table(priced, caption) if len(priced) else "No line has a congestion price."])]
+
+
+def clearing_status(clearing: Clearing) -> str:
+    return "optimal" if clearing.status == "optimal" else f"best found, gap {100 * clearing.gap:.3g}%"
+
+
+def clearing_notes(clearing: Clearing) -> tuple[str, ...]:
+    """What the market went without, and what is not proved of it."""
+    got, notes = clearing.dispatch, []
+    for what, amounts in (
+        ("demand was not served", got.shortage.sum(axis=1)),
+        ("output was spilled", got.surplus.sum(axis=1)),
+        ("reserve was not bought", got.reserve_shortfall),
+        ("upward flexiramp was not bought", got.flex_up_shortfall),
+        ("downward flexiramp was not bought", got.flex_down_shortfall),
+    ):
+        if hours := int((amounts > 1e-6).sum()):
+            notes.append(f"{amounts.sum():,.6g} MWh of {what}, in {count(hours, 'hour')}.")
+    if notes:
+        notes.append(f"The ISO cost leaves out the penalty for that, which is {dollars(clearing.shortfall_cost)}.")
+    if clearing.status != "optimal":
+        notes.append(f"The clearing reached its time limit: {clearing_status(clearing)}.")
+    if clearing.customised:
+        notes.append("The model was changed by hand, so the checker tested feasibility but not optimality.")
+    return tuple(notes)

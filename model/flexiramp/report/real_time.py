@@ -1,0 +1,92 @@
+"""The real-time stage, with and without flexiramp, as a result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from flexiramp.report import charts
+from flexiramp.report.clearing import ClearingResult, clearing_notes
+from flexiramp.report.page import Chart, Facts, Section, Table
+from flexiramp.report.result import Result, count, dollars
+from flexiramp.report.style import COLOURS, figure_style, legend, new_figure
+
+if TYPE_CHECKING:
+    from flexiramp.realtime import Comparison
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RealTimeResult(Result):
+    """The same days with and without the flexiramp product, after the `day_ahead` outcome."""
+
+    command = "realtime"
+    title = "Real time"
+
+    day_ahead: ClearingResult
+    comparison: Comparison
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        return self.comparison.tables()["measures"]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        markets = self.comparison.markets.items()
+        ahead = (f"Day ahead, {name} flexiramp: {n}" for name, run in markets for n in clearing_notes(run.day_ahead))
+        return (*self.comparison.notes, *ahead)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        real_time = {f"real_time_{name}": table for name, table in self.comparison.tables().items()}
+        return self.day_ahead.tables() | real_time
+
+    def _headline(self) -> dict[str, str]:
+        options, saving = self.comparison.with_product.options, self.comparison.saving()
+        days, interval = count(len(self.comparison.scenarios.names), "day"), ""
+        if saving.low is not None and saving.high is not None:
+            interval = f" ({100 * options.confidence:g}% interval {dollars(saving.low)} to {dollars(saving.high)})"
+        return {
+            "Day ahead": f"{self.day_ahead.command}, {self.day_ahead.status}",
+            "Real time": f"{days}, in {options.step_minutes}-minute steps",
+            "Flexiramp saves": f"{dollars(saving.mean)} a day{interval}",
+        }
+
+    def _main_table(self) -> Table:
+        means = self.measures.pivot(index=["measure", "unit"], columns="product", values="mean")
+        saving = self.measures.query("product == 'saving'")[["measure", "unit", "low", "high"]]
+        table = saving.join(means, on=["measure", "unit"])[
+            ["measure", "unit", "without", "with", "saving", "low", "high"]
+        ]
+        return Table(table, "Means over the days, without and with flexiramp. Low and high are the saving's interval.")
+
+    def _figures(self) -> dict[str, Any]:
+        real_time = {name: value for name, value in self.comparison.summary().items() if name != "notes"}
+        return self.day_ahead._figures() | {"day_ahead": self.day_ahead.command, "real_time": real_time}
+
+    def _sections(self) -> list[Section]:
+        ahead = [Section(f"Day-ahead {part.title.lower()}", part.parts) for part in self.day_ahead._sections()]
+        settings = {name: str(value) for name, value in self.comparison.summary()["settings"].items()}
+        return [Section("Real-time prices", [self._price_chart()]), *ahead, Section("Settings", [Facts(settings)])]
+
+    @figure_style()
+    def _price_chart(self) -> Chart:
+        figure, panels = new_figure(1, 2, sharey=True)
+        for axes, (name, run) in zip(panels, self.comparison.markets.items(), strict=True):
+            energy = np.array([day.prices.energy.mean(axis=1) for day in run.days])
+            hours = charts.hour_edges(axes, self.case.n_hours)
+            steps = np.linspace(hours[0], hours[-1], energy.shape[1] + 1)
+            low, high = np.quantile(energy, (0.05, 0.95), axis=0)
+            handles = [
+                *charts.draw_steps(axes, steps, {"mean": energy.mean(axis=0)}),
+                axes.stairs(high, steps, baseline=low, fill=True, color=COLOURS[0], alpha=0.2, lw=0),
+                *charts.draw_steps(axes, hours, {"ahead": run.day_ahead.prices.energy.mean(axis=1)}, COLOURS[1:]),
+            ]
+            axes.set(title=f"{name.capitalize()} flexiramp", ylabel="$/MWh")
+            axes.use_sticky_edges = False
+            axes.label_outer()
+        legend(axes, handles, ["real time, mean", "5th to 95th percentile", "day ahead"])
+        return Chart(
+            figure, "The energy price over the days" + (", averaged over buses." if self.case.network else ".")
+        )

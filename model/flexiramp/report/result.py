@@ -1,0 +1,121 @@
+"""What every result can do: print itself, give its tables, and save them with a summary and a page."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from flexiramp.case import Case
+from flexiramp.files import PathLike, replace_folder, write_csv
+from flexiramp.report.page import Bullets, Facts, Part, Section, Table, render_page
+from flexiramp.report.versions import versions
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(ABC):
+    """The outcome of one command. Printing it gives a short summary."""
+
+    command: ClassVar[str]
+    title: ClassVar[str]
+
+    case: Case
+    seconds: float
+
+    @property
+    @abstractmethod
+    def notes(self) -> tuple[str, ...]:
+        """What a reader must know before trusting the figures."""
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table, under the name of its CSV file."""
+
+    @abstractmethod
+    def _headline(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def _sections(self) -> list[Section]: ...
+
+    def _main_table(self) -> Table | None:
+        """The one table that is worth printing, if any."""
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds. A number that is infinite or unknown is None."""
+        case = self.case
+        sizes = {"units": case.n_units, "owners": len(case.owners), "hours": case.n_hours, "buses": case.n_buses}
+        return _strict(
+            {"format_version": FORMAT_VERSION, "command": self.command}
+            | self._figures()
+            | {"case": {"name": case.name} | sizes | {"settings": dataclasses.asdict(case.settings)}}
+            | {"notes": self.notes, "seconds": self.seconds, "versions": versions()}
+        )
+
+    def html(self) -> str:
+        """The self-contained page."""
+        table = self._main_table()
+        top: list[Part] = [Facts(self._headline()), *([table] if table else []), Bullets(self.notes)]
+        run = Facts({"Run time": f"{self.seconds:,.1f} s"} | versions())
+        sections = [Section("Summary", top), *self._sections(), Section("Versions", [run])]
+        return render_page(f"{self.title}: {self.case.name}", sections, describe(self.case))
+
+    def save(self, folder: PathLike) -> Path:
+        """Write the tables, summary.json and report.html, all or none, and return the page's path."""
+        with replace_folder(folder) as staging:
+            for name, table in self.tables().items():
+                cells = table.astype(object).where(table.notna(), None)
+                write_csv(staging / f"{name}.csv", table.columns, cells.to_numpy().tolist())
+            summary = json.dumps(self.summary(), indent=1, allow_nan=False)
+            (staging / "summary.json").write_text(summary + "\n", encoding="utf-8")
+            (staging / "report.html").write_text(self.html(), encoding="utf-8", errors="replace")
+        return Path(folder) / "report.html"
+
+    def __repr__(self) -> str:
+        facts, table = self._headline(), self._main_table()
+        width = max(map(len, facts))
+        lines = [f"{self.title}: {self.case.name} ({describe(self.case)})"]
+        lines += [f"  {name:<{width}}  {value}" for name, value in facts.items()]
+        if table:
+            lines += ["", *(f"  {line}" for line in dataclasses.replace(table, max_rows=12).lines()), ""]
+        return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)]).rstrip()
+
+
+def count(number: int, thing: str, plural: str = "") -> str:
+    return f"{number:,} {thing if number == 1 else plural or thing + 's'}"
+
+
+def describe(case: Case) -> str:
+    sizes = [count(case.n_units, "unit"), count(len(case.owners), "owner"), count(case.n_hours, "hour")]
+    return ", ".join(sizes + ([count(case.n_buses, "bus", "buses")] if case.network else []))
+
+
+def dollars(amount: float) -> str:
+    return f"{'-' if round(amount, 2) < 0 else ''}${abs(amount):,.2f}"
+
+
+def listed(names: tuple[str, ...], most: int = 6) -> str:
+    more = f"; and {len(names) - most:,} more" if len(names) > most else ""
+    return "; ".join(names[:most]) + more
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
