@@ -14,8 +14,8 @@ from flexiramp.epec.options import EFFORTS, Approach, Complementarity, Effort, E
 from flexiramp.epec.order import reorder_game, reorder_offers, standard_order
 from flexiramp.epec.response import Reply, respond, respond_all
 from flexiramp.epec.results import Equilibrium, Regrets, Response
-from flexiramp.epec.search import search
-from flexiramp.epec.structure import has_ramp_offers
+from flexiramp.epec.search import Outcome, search
+from flexiramp.epec.structure import has_ramp_offers, reserve_is_idle
 from flexiramp.errors import InputError, SolverError
 from flexiramp.market import Bands, Offers, clear, opening_bands, settle
 from flexiramp.market.offers import falls
@@ -26,6 +26,8 @@ TICK = 0.001
 """$/MWh by which a supplier undercuts, as ties share pro rata."""
 
 SMALLEST_TICK = 1e-4
+_ALONE = 3
+"""A best response that is asked for alone gets this many times the restarts."""
 
 
 def solve_epec(
@@ -53,11 +55,12 @@ def solve_epec(
     game = _game(case, settlement, tick, bands)
     table = _Table(game, game.at(0.0))
     found = search(table.standard, work, seed, clock, progress)
-    offers = table.restore(found.play.offers)
+    play, replies = table.accept(found, Approach(work), clock)
+    offers = play.offers
     check.require(check.offer_faults(case, offers, game.bands), "The EPEC's profile")
     clearing = clear(case, offers)
     money = settle(clearing, settlement)
-    result = table.regrets(Play(clearing, money.profit), found.replies, clock)
+    result = table.regrets(play, replies, clock)
     return Equilibrium(
         clearing, money, result, found.cycled, result.solver, (_verdict(result), *result.notes), clock.elapsed
     )
@@ -135,10 +138,22 @@ class _Table:
         order = standard_order(game, offers)
         self._back = np.argsort(order)
         self.standard = reorder_game(game, order)
+        if reserve_is_idle(game):
+            self.standard = dataclasses.replace(self.standard, case=self.standard.case.replace(reserve=0.0))
         self.start = self.standard.play(reorder_offers(game.case, offers, order))
 
     def restore(self, offers: Offers) -> Offers:
         return reorder_offers(self.standard.case, offers, self._back)
+
+    def accept(self, found: Outcome, approach: Approach, clock: Clock) -> tuple[Play, list[Reply]]:
+        """The search's profile cleared in the user's case; with new replies if that took a little more ramp."""
+        offers = self.restore(found.play.offers)
+        play = self.game.attempt(offers, np.ones(self.game.case.n_units, dtype=bool)) or self.game.play(offers)
+        if play.offers.distance(offers) == 0:
+            return play, found.replies
+        changed = self.standard.play(reorder_offers(self.game.case, play.offers, np.argsort(self._back)))
+        hints = [(reply.play.offers,) for reply in found.replies]
+        return play, respond_all(self.standard, changed, approach, clock, silent, hints)
 
     def _verified(self, reply: Reply, leader: Flags) -> tuple[Play, float]:
         """The reply cleared again in the user's case, and its bound, which that clearing must not contradict."""
@@ -152,6 +167,8 @@ class _Table:
         return play, max(reply.bound, profit)
 
     def lead(self, owners: tuple[str, ...], approach: Approach, clock: Clock) -> Response:
+        effort = dataclasses.replace(approach.effort, shakes=_ALONE * approach.effort.shakes)
+        approach = dataclasses.replace(approach, effort=effort)
         reply = respond(self.standard, self.start, np.isin(self.standard.case.owner, owners), approach, clock)
         leader = np.isin(self.game.case.owner, owners)
         play, bound = self._verified(reply, leader)

@@ -14,16 +14,18 @@ import numpy as np
 
 from flexiramp.arrays import Flags, Floats
 from flexiramp.epec.game import Clock, Game, Play
-from flexiramp.epec.leader import RAMPS, LeaderProgram
+from flexiramp.epec.leader import RAMPS, LeaderProgram, Warm
 from flexiramp.epec.plan import Plan, ramps_used, realisations
-from flexiramp.errors import SolverError
-from flexiramp.lp import Program, Simplex, Solution, pick
+from flexiramp.epec.shakes import shaken_dispatch, shaken_prices
+from flexiramp.lp import Solution, pick
 from flexiramp.market import Offers, settle
 from flexiramp.market.ties import read_dispatch
 
-_LAST_SLACK = 1e-4
+_FIRST_SLACKS, _LAST_SLACK = (0.15, 0.4, 0.03, 0.3, 2e-4), 1e-4
 _STEP_BACK = 5e-3
-_SPLICES = 6
+_PRIMAL_SIMPLEX = 4
+_REALISATIONS = 2
+_SPLICES = 3
 _VERIFIED = (1, 2, 3, 5, 8, 13, 21)
 """Which records, counting back from the best, are cleared in earnest until one bears out its estimate."""
 # Three nudges, each far smaller than the last, make one simplex solve follow `clear`'s rules for ties.
@@ -48,15 +50,21 @@ def improve(game: Game, play: Play, leader: Flags, starts: list[Offers], shakes:
     """The best real clearing met from `play`, from each of `starts`, and after `shakes` random changes."""
     search = _Search(game, play, leader)
     rng = np.random.default_rng(0)
+    given = _Trial(play.offers, play.hourly(leader), play.clearing.dispatch.output, play.clearing.prices.energy)
     for start in [play.offers, *starts]:
         if clock.is_up():
             break
         search.take(search.estimate(start))
-        search.take(search.ascend(search.lp.vector(start) * search.is_block, _LAST_SLACK))
-    for _ in range(shakes):
+        search.take(search.ascend(search.lp.spread_prices(start.price), _LAST_SLACK))
+    for number in range(shakes):
         if clock.is_up():
             break
-        search.take(search.ascend(search.shaken(rng), rng.choice([0.4, 0.15, 0.03, _LAST_SLACK])))
+        now, slack = search.records[-1] if search.records else given, _FIRST_SLACKS[number // 2 % len(_FIRST_SLACKS)]
+        if number % 2:
+            asked = search.prices_for(shaken_dispatch(search.lp, now.output, rng), slack / 2)[0]
+        else:
+            asked = shaken_prices(search.lp, now.offers.price, now.energy_price, rng)
+        search.take(search.ascend(asked, slack / 2 if number % 2 else slack))
     best = None
     for trial in [search.records[-back] for back in _VERIFIED if back <= len(search.records)]:
         real = game.attempt(trial.offers, leader)
@@ -67,27 +75,11 @@ def improve(game: Game, play: Play, leader: Flags, starts: list[Offers], shakes:
     return best
 
 
-class _Warm:
-    """A simplex whose failures are only a lost trial."""
-
-    def __init__(self, program: Program, **options: float) -> None:
-        self._simplex = Simplex(program, **options)
-
-    def solve(self, program: Program) -> Solution | None:
-        self._simplex.update(program)
-        try:
-            solution = self._simplex.solve()
-        except SolverError:
-            return None
-        return solution if solution.found else None
-
-
 class _Search:
     def __init__(self, game: Game, play: Play, leader: Flags) -> None:
         self.game, self.play, self.leader = game, play, leader
         case = game.case
         self.lp = lp = LeaderProgram(game, play.offers, leader)
-        self.is_block = np.isin(np.arange(len(lp.program.cost)), lp.blocks)
         self.records: list[_Trial] = []
         self._worth = lp.program.matrix.T.tocsr()
         self._escape_price = 50 * (
@@ -95,8 +87,8 @@ class _Search:
         )
         self._escape_price += 4 * (case.settings.price_cap or 0.0)
         self._uniform = game.rule == "uniform"
-        self._quantities, self._prices = _Warm(lp.program), _Warm(lp.program)
-        self._market = _Warm(lp.program, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
+        self._quantities, self._prices = Warm(lp.program, simplex_strategy=_PRIMAL_SIMPLEX), Warm(lp.program)
+        self._market = Warm(lp.program, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)
 
         rows = lp.program.rows
         nudge = np.zeros(len(lp.program.lazy) + 1)
@@ -108,10 +100,10 @@ class _Search:
     def estimate(self, offers: Offers) -> _Trial | None:
         """A quick clearing, in which the leader loses every tie."""
         lp, program, case = self.lp, self._nudged, self.game.case
-        given = lp.vector(offers)
+        ramps = program.spread(ramp_up=offers.ramp_up, ramp_down=offers.ramp_down)
         cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
-        cost[lp.blocks] = given[lp.blocks] + _LOSE_TIES
-        lower[lp.ramps] = upper[lp.ramps] = given[lp.ramps]
+        cost[lp.blocks] = offers.price[:, lp.own] + _LOSE_TIES
+        lower[lp.ramps] = upper[lp.ramps] = ramps[lp.ramps]
         solution = self._market.solve(program.replace(cost=cost, lower=lower, upper=upper))
         if solution is None:
             return None
@@ -139,8 +131,11 @@ class _Search:
             cost[lp.flex] -= slack * asked[lp.flex]
         return self._quantities.solve(lp.program.replace(cost=cost))
 
-    def _price_step(self, x: Floats, slack: float) -> Solution | None:
-        """The leader's best prices for a dispatch: the duals when it withholds the share `slack` of what it sells."""
+    def prices_for(self, x: Floats, slack: float) -> tuple[Floats, Floats]:
+        """The leader's best prices for a dispatch, which are the duals when it withholds the share `slack` of it.
+
+        Gives what the leader would ask, at its columns, and the energy prices.
+        """
         lp, program, kept = self.lp, self.lp.program, 1 - slack
         cost, lower, upper = program.cost.copy(), program.lower.copy(), program.upper.copy()
         row_upper, size = program.row_upper.copy(), kept if self._uniform else 1.0
@@ -153,56 +148,36 @@ class _Search:
         upper[lp.blocks] = np.clip(kept * x[lp.blocks], size * lp.least, size * lp.most)
         upper[lp.twins] = size * lp.most - upper[lp.blocks]
         lower[lp.ramps] = upper[lp.ramps] = (kept - slack * self._uniform) * x[lp.ramps]
-        return self._prices.solve(program.replace(cost=cost, lower=lower, upper=upper, row_upper=row_upper))
+        solution = self._prices.solve(program.replace(cost=cost, lower=lower, upper=upper, row_upper=row_upper))
+        if solution is None:  # a unit's own limits allow no less ramp
+            return lp.spread_prices(lp.offers.price), self.play.clearing.prices.energy
+        worth = self._worth @ solution.dual
+        asked = np.maximum(worth, 0.0)
+        asked[lp.blocks] = np.clip(worth[lp.blocks], lp.floor, lp.cap)
+        asked[lp.flex] = -solution.dual[lp.flex_room]
+        return asked, solution.dual[program.rows["balance"]]
 
     def ascend(self, asked: Floats, slack: float) -> _Trial | None:
         """Alternate the two steps from these prices for blocks and ramps, and realise where they end."""
         lp, program = self.lp, self.lp.program
-        slacks = [*(slack * 0.3**n for n in range(3) if slack * 0.3**n > 0.02), _LAST_SLACK, _LAST_SLACK]
-        x, dual = None, np.zeros(len(program.lazy))
-        for share in slacks:
+        x = None
+        for share in [*(slack * 0.3**n for n in range(3) if slack * 0.3**n > 0.01), _LAST_SLACK, _LAST_SLACK]:
             quantities = self._quantity_step(asked, share)
             if quantities is None:
                 return None
             if x is not None and share == _LAST_SLACK and np.allclose(x, quantities.x, atol=1e-6):
                 break
             x = quantities.x
-            if prices := self._price_step(x, share):
-                dual = prices.dual
-                worth = self._worth @ dual
-                asked = np.maximum(worth, 0.0)
-                asked[lp.blocks] = np.clip(worth[lp.blocks], lp.floor, lp.cap)
-                asked[lp.flex] = -dual[lp.flex_room]
+            asked, energy_price = self.prices_for(x, share)
         assert x is not None
         up, down = (pick(asked, program.columns[name]) for name in RAMPS)
         # Where withholding any more would leave the ISO no dispatch, step back from the edge.
         edge = self._escape_price / 4 if self.game.case.settings.price_cap is None else np.inf
         x[lp.ramps] += _STEP_BACK * (asked[lp.ramps] > edge)
         offers = lp.offers_at(asked[lp.blocks], x)
-        plan = Plan(offers, x[program.columns["accepted"]], dual[program.rows["balance"]], (up, down))
-        trials = filter(None, map(self.estimate, realisations(self.game, plan, self.leader, lp.offers)[:3]))
+        plan = Plan(offers, x[program.columns["accepted"]], energy_price, (up, down))
+        trials = filter(None, map(self.estimate, realisations(self.game, plan, self.leader, lp.offers)[:_REALISATIONS]))
         return max(trials, key=lambda trial: trial.profit, default=None)
-
-    def shaken(self, rng: np.random.Generator) -> Floats:
-        """Random prices to ascend from: the best so far, a level near the clearing price, or an end of the band."""
-        lp, case = self.lp, self.game.case
-        now = self.records[-1] if self.records else None
-        offers, energy = (now.offers, now.energy_price) if now else (lp.offers, self.play.clearing.prices.energy)
-        width = (lp.cap - lp.floor).mean(axis=1, keepdims=True)
-        unit = case.block_unit[lp.own]
-        level = energy[:, case.bus[unit]] + width * rng.normal(size=width.shape) * rng.choice([0.01, 0.2, 0.6])
-        kinds = np.stack([offers.price[:, lp.own], level, lp.floor, lp.cap])
-        stretch = np.cumsum(rng.random(case.n_hours) < rng.choice([0.3, 1.0])) % case.n_hours
-        kind = rng.choice(4, (case.n_hours, case.n_units), p=rng.dirichlet([1, 2, 1, 1]))[stretch]
-        kind = kind[:, unit if rng.random() < 0.5 else np.zeros_like(unit)]
-        asked = np.zeros(len(lp.program.cost))
-        asked[lp.blocks] = np.clip(np.choose(kind, kinds), lp.floor, lp.cap)
-        withheld = rng.random(len(lp.ramps)) < rng.choice([0.0, 0.2, 0.7])
-        scarcity = (
-            rng.choice([width.mean() + 1.0, case.settings.flex_shortfall_price]) if len(lp.flex) else width.mean() + 1.0
-        )
-        asked[lp.ramps] = withheld * rng.exponential(scarcity, len(lp.ramps))
-        return asked
 
     def _keep(self, trial: _Trial | None) -> bool:
         better = trial is not None and (not self.records or trial.profit > self.records[-1].profit + 1e-4)

@@ -1,77 +1,63 @@
-"""An upper bound on a leader's profit in any market, coupled or not, from three linear programs.
+"""An upper bound on a leader's profit in any market, coupled or not, from a few linear programs.
 
-Let x0 be a dispatch that uses none of the leader's ramp, and is therefore open to the ISO whatever the leader offers.
+Let x0 be any dispatch that uses none of the leader's ramp, and is therefore open to the ISO whatever the leader offers.
 The ISO's cost is convex in the ramp offers, with the ramp prices as slopes, so at the dispatch x that it chooses
 
-    ramp revenue <= cost(x0) - cost(x),                                                                   (a)
+    0 <= ramp revenue <= cost(x0) - cost(x).                                                                (a)
 
-which also says that x costs no more than x0. Paid as bid, adding the leader's accepted offers to both sides gives
+Paid as bid, adding the leader's accepted offers to both sides gives
 
-    energy, reserve and ramp revenue <= cost(x0) at the leader's caps - what the rivals are paid at x.    (b)
+    energy, reserve and ramp revenue <= cost(x0) at the leader's caps - what the rivals are paid at x.      (b)
 
 At uniform prices, convexity in the leader's quantities gives
 
-    energy, reserve and flexiramp revenue <= the ISO's cost without the leader - what the rivals are paid at x.   (c)
+    energy, reserve and flexiramp revenue <= the cost without the leader - what the rivals are paid at x.   (c)
 
-These hold for every valid set of prices. The bound is their maximum, less the leader's costs, over all x that meet (a).
+These hold for every valid set of prices. The bound is the most that they allow, less the leader's costs, over all x.
+Rows of the kind (a) are added one at a time, each for the x0 that most undercuts the last x.
 """
 
 import numpy as np
 
 from flexiramp.arrays import Flags, Floats
 from flexiramp.epec.game import Game
-from flexiramp.epec.leader import LeaderProgram
-from flexiramp.errors import SolverError
-from flexiramp.lp import Builder, Program, Simplex, Solution
+from flexiramp.epec.leader import LeaderProgram, Warm
+from flexiramp.lp import Builder, Program
 from flexiramp.market import Offers
 from flexiramp.market.settlement import fuel_curve
+
+_ROUNDS = 8
 
 
 def duality_bound(game: Game, offers: Offers, leader: Flags) -> float:
     """No offers of the leader's earn more. `inf` if the ISO cannot do without its ramp or, at uniform prices, it."""
     lp = LeaderProgram(game, offers, leader)
-    case, program = game.case, lp.program
-    cost, upper = program.cost.copy(), program.upper.copy()
-    cost[lp.blocks], upper[lp.ramps] = lp.cap, 0.0
-    steady = _solve(program.replace(cost=cost, upper=upper))
-    if steady is None:
+    size, steady = len(lp.program.cost), Warm(lp.program)
+    at_caps = steady.solve(_without_ramp(lp, lp.least))
+    ceiling = Warm(lp.program).solve(_without_leader(lp)) if at_caps and game.rule == "uniform" else at_caps
+    if at_caps is None or ceiling is None:
         return np.inf
-    slope, room = _saving(lp, steady.x)
-    builder = Builder(program)
-    builder.add_terms(builder.add_rows("no_dearer", upper=[room]), np.arange(len(slope)), slope)
-    induced = builder.program()
-
-    if game.rule == "pay-as-bid":
-        revenue = steady.objective + case.settings.flex_shortfall_price * float(np.sum(case.flex_required))
-        least = _solve(induced.replace(cost=lp.true_cost))
-    else:
-        absent = _solve(_without_leader(lp))
-        ramps = float(len(lp.ramps) > 0)
-        revenue = absent.objective + ramps * room if absent else np.inf
-        least = _solve(induced.replace(cost=lp.true_cost + ramps * slope))
-    return revenue - least.objective + _constant_profit(lp) if least else np.inf
+    relaxation = _add_saving(lp, _relaxation(lp, ceiling.objective), at_caps.x)
+    simplex, bound = Warm(relaxation), np.inf
+    for _ in range(_ROUNDS):
+        best = simplex.solve(relaxation)
+        if best is None or -best.objective > bound - 1e-4 * abs(best.objective):
+            break
+        bound = -best.objective
+        undercut = steady.solve(_without_ramp(lp, best.x[:size][lp.blocks]))
+        if undercut is None:
+            break
+        relaxation = _add_saving(lp, relaxation, undercut.x)
+    return float(bound + _constant_profit(lp))
 
 
-def _solve(program: Program) -> Solution | None:
-    try:
-        solution = Simplex(program).solve()
-    except SolverError:
-        return None
-    return solution if solution.found else None
-
-
-def _saving(lp: LeaderProgram, steady: Floats) -> tuple[Floats, float]:
-    """`slope` and `room` such that cost(x0) - cost(x) <= room - slope @ x, whatever prices the leader asks.
-
-    On each block the most that it can be is convex in x, so the chord between the block's ends lies above it.
-    """
-    slope = lp.program.cost.copy()
-    slope[lp.blocks] = 0.0
-    at_least, at_most = lp.cap * (steady[lp.blocks] - lp.least), lp.floor * (steady[lp.blocks] - lp.most)
-    room = slope @ steady
-    slope[lp.blocks] = (at_least - at_most) / np.maximum(lp.most - lp.least, 1e-9)
-    room += np.sum(at_least + slope[lp.blocks] * lp.least)
-    return slope, float(room + 1e-9 * abs(room))
+def _without_ramp(lp: LeaderProgram, split: Floats) -> Program:
+    """The clearing with no ramp from the leader, whose blocks ask their floors up to `split` and their caps above."""
+    cost, upper = lp.program.cost.copy(), lp.program.upper.copy()
+    cost[lp.blocks], cost[lp.twins] = np.where(split > lp.least, lp.floor, lp.cap), lp.cap
+    upper[lp.blocks] = np.clip(split, lp.least, lp.most)
+    upper[lp.twins], upper[lp.ramps] = lp.most - upper[lp.blocks], 0.0
+    return lp.program.replace(cost=cost, upper=upper)
 
 
 def _without_leader(lp: LeaderProgram) -> Program:
@@ -81,8 +67,50 @@ def _without_leader(lp: LeaderProgram) -> Program:
     return lp.program.replace(lower=lower, upper=upper, row_upper=row_upper)
 
 
+def _relaxation(lp: LeaderProgram, ceiling: float) -> Program:
+    """Least cost less revenue, with (b) or (c). Paid as bid, energy also earns no more than its caps."""
+    rivals = lp.program.cost.copy()
+    rivals[lp.blocks] = rivals[lp.awards] = 0.0
+    every = np.arange(len(rivals))
+    builder = Builder(lp.program.replace(cost=lp.true_cost - rivals))
+    revenue = builder.add_columns("revenue", [-np.inf], cost=-1.0)
+    ramp_revenue = builder.add_columns("ramp_revenue", [0.0], np.inf if len(lp.ramps) else 0.0)
+    shared = builder.add_rows("shared", upper=[ceiling])
+    builder.add_terms(shared, revenue)
+    builder.add_terms(shared, every, rivals)
+    if lp.game.rule == "uniform":
+        builder.add_terms(shared, ramp_revenue, -1.0)
+        return builder.program()
+    at_caps = lp.program.cost - rivals
+    at_caps[lp.blocks] = lp.cap
+    capped = builder.add_rows("capped", upper=[0.0])
+    builder.add_terms(capped, np.append(revenue, ramp_revenue), [1.0, -1.0])
+    builder.add_terms(capped, every, -at_caps)
+    return builder.program()
+
+
+def _add_saving(lp: LeaderProgram, relaxation: Program, steady: Floats) -> Program:
+    """Add (a) for the dispatch `steady`, in a form that holds whatever prices the leader asks.
+
+    On each block the most that cost(x0) - cost(x) can be is convex in x, so it lies under the chord between its ends.
+    """
+    slope, blocks = lp.program.cost.copy(), steady[lp.blocks] + steady[lp.twins]
+    slope[lp.blocks] = 0.0
+    at_least, at_most = lp.cap * (blocks - lp.least), lp.floor * (blocks - lp.most)
+    room = slope @ steady
+    slope[lp.blocks] = (at_least - at_most) / np.maximum(lp.most - lp.least, 1e-9)
+    room += np.sum(at_least + slope[lp.blocks] * lp.least)
+    builder = Builder(relaxation)
+    row = builder.add_rows("saving", upper=[room + 1e-9 * abs(room)])
+    builder.add_terms(row, np.arange(len(slope)), slope)
+    builder.add_terms(row, relaxation.columns["ramp_revenue"])
+    return builder.program()
+
+
 def _constant_profit(lp: LeaderProgram) -> float:
-    """No-load pay less fixed fuel, and what makes each block's mean slope a tangent that lies under its true cost."""
+    """No-load pay less fixed fuel; what makes each block's mean slope a tangent under its true cost; and, paid as bid,
+    the most that flexiramp can earn."""
     case = lp.game.case
     fixed = (case.no_load_cost * case.online - fuel_curve(case).fixed) @ lp.leader
-    return float(fixed.sum() + np.sum(lp.curvature * ((lp.least + lp.most) / 2) ** 2))
+    flex = case.settings.flex_shortfall_price * np.sum(case.flex_required) * (lp.game.rule == "pay-as-bid")
+    return float(fixed.sum() + np.sum(lp.curvature * ((lp.least + lp.most) / 2) ** 2) + flex)

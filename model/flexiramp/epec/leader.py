@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from flexiramp.arrays import Flags, Floats, Ints, finite
+from flexiramp.arrays import Flags, Floats, Ints
 from flexiramp.epec.game import Game
-from flexiramp.lp import Builder, Program, pick
+from flexiramp.errors import SolverError
+from flexiramp.lp import Builder, Program, Simplex, Solution, pick
 from flexiramp.market import Offers
 from flexiramp.market.matrix import build_matrix
 from flexiramp.market.settlement import fuel_curve
@@ -14,6 +15,7 @@ UNIT_ROWS = (
     *("ramp_up_limit", "ramp_down_limit", "flex_up_limit", "flex_down_limit"),
     *("headroom", "earlier_headroom", "footroom"),
 )
+_FEW_ROWS = 2000
 
 
 class LeaderProgram:
@@ -71,10 +73,10 @@ class LeaderProgram:
         members = np.concatenate([family[:, self.leader].ravel() for family in families])
         return members[members >= 0]
 
-    def vector(self, offers: Offers) -> Floats:
-        """The leader's prices and ramp offers, at their columns."""
-        vector = self.program.spread(**{name: finite(getattr(offers, name)) for name in RAMPS})
-        vector[self.blocks] = offers.price[:, self.own]
+    def spread_prices(self, price: Floats) -> Floats:
+        """A vector that holds the leader's prices at its blocks' columns."""
+        vector = np.zeros(len(self.program.cost))
+        vector[self.blocks] = price[:, self.own]
         return vector
 
     def offers_at(self, price: Floats, x: Floats) -> Offers:
@@ -86,3 +88,19 @@ class LeaderProgram:
             name: np.where(columns[name] >= 0, pick(x, columns[name]), getattr(self.offers, name)) for name in RAMPS
         }
         return Offers(prices, **ramps)
+
+
+class Warm:
+    """A simplex for programs that differ a little, to which a failure is only a lost trial."""
+
+    def __init__(self, program: Program, **options: float) -> None:
+        small = len(program.lazy) <= _FEW_ROWS  # adding rows as they are violated then costs more than it saves
+        self._simplex = Simplex(program.replace(lazy=program.lazy & (not small)), **options)
+
+    def solve(self, program: Program) -> Solution | None:
+        try:
+            self._simplex.update(program)
+            solution = self._simplex.solve()
+        except SolverError:
+            return None
+        return solution if solution.found else None
