@@ -76,7 +76,7 @@ def _outcomes(client: Any, tasks: Mapping[str, Task], progress: Progress) -> Ite
         had_workers = threads > 0
         # Only a few runs wait at the scheduler, as each holds a copy of its case.
         for key, task in itertools.islice(waiting, max(2 * threads + 2 - len(keys), 0)):
-            future = client.submit(_perform, pickle.dumps(task), _code(), pure=False)
+            future = client.submit(_perform, pickle.dumps(task), _describe(task.source), pure=False)
             keys[future] = key
             future.add_done_callback(finished.put)
         if not keys:
@@ -91,14 +91,14 @@ def _outcomes(client: Any, tasks: Mapping[str, Task], progress: Progress) -> Ite
         yield keys.pop(future), outcome
 
 
-def _code() -> str:
-    return ", ".join([f"source {code_digest()}", *(" ".join(pair) for pair in library_versions().items())])
+def _describe(source: str) -> str:
+    return ", ".join([f"source {source}", *(" ".join(pair) for pair in library_versions().items())])
 
 
 def _perform(task: bytes, code: str) -> Outcome:
-    if code != _code():
+    if code != (own := _describe(code_digest())):
         raise InputError(
-            f"A Dask worker has other code ({_code()}) than this machine ({code}), so their numbers could differ. "
+            f"A Dask worker has other code ({own}) than this machine ({code}), so their numbers could differ. "
             f"Install the same on both, and restart the worker. {_RESUME}"
         )
     return _POOL.perform(pickle.loads(task))

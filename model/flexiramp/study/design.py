@@ -40,6 +40,8 @@ class Task:
     settings: dict[str, Any]
     kind: str
     options: dict[str, Any]
+    source: str
+    """The digest of the code that is to run it."""
 
     def market(self) -> Case:
         """The market that the method sees: the case, then the draw, then the settings."""
@@ -85,11 +87,12 @@ class Study:
     def runs(self) -> Iterator[Run]:
         """Every run, in the order of the table's rows. Draws count from 1."""
         draws: list[Draw | None] = [Draw(self.seed, number, self.noises) for number in range(1, self.draws + 1)]
+        source = code_digest()
         for name, case in self.cases.items():
-            basis = _digest([case.replace(name=""), code_digest(), library_versions()])
+            basis = _digest([case.replace(name=""), source, library_versions()])
             for point, draw, method in itertools.product(self.points, draws or [None], self.methods):
                 varied = {option: value for key, value in point.items() if (option := method.option_set_by(key))}
-                task = Task(case, draw, self.settings_at(point), method.kind, method.options | varied)
+                task = Task(case, draw, self.settings_at(point), method.kind, method.options | varied, source)
                 place = {"case": name, **point, **({"draw": draw.number} if draw else {}), "method": method.label}
                 yield Run(place, task, _digest([basis, draw, task.settings, task.kind, task.options]))
 

@@ -20,14 +20,16 @@ def paired(sample: Sample, row: Row) -> "Figure":
     figure, (against, spread) = new_figure(1, 2, size=(9, 3.6))
     against.scatter(pairs[:, 1], pairs[:, 0], s=14, alpha=0.6, linewidths=0)
     against.axline((pairs.min(), pairs.min()), slope=1, color="black", linewidth=0.8)
+    against.update_datalim([(pairs.max(), pairs.max())])
+    against.autoscale_view()
     against.set(xlabel=label(second), ylabel=label(first), title=MEASURES[row["measure"]].title)
 
     difference = pairs[:, 0] - pairs[:, 1]
     pad = 0.5 if np.ptp(difference) < 0.01 else 0.0
     edges = np.linspace(difference.min() - pad, difference.max() + pad, min(4 + round(len(pairs) ** 0.5), 40))
-    spread.hist(difference, bins=edges, edgecolor="white")
+    spread.hist(difference, bins=edges, rwidth=0.9)
     spread.axvline(0, color="black", linewidth=0.8)
-    spread.axvspan(row["difference_low"], row["difference_high"], color=COLOURS[1], alpha=0.3, linewidth=0)
+    spread.axvspan(row["difference_low"], row["difference_high"], color=COLOURS[1], alpha=0.3, linewidth=0, zorder=0)
     spread.axvline(row["difference"], color=COLOURS[3])
     spread.set(xlabel=f"{label(first)} less {label(second)}", ylabel="Markets", title="Difference")
     spread.locator_params(axis="y", integer=True)

@@ -1,4 +1,4 @@
-"""Name the code that computes a run, so that one table never mixes two versions of it."""
+"""Name the code that computes a run, so that a run made by other code is not reused."""
 
 import hashlib
 from functools import cache
@@ -14,8 +14,8 @@ _COMPUTING = (
 _LIBRARIES = ("highspy", "numpy", "piqp", "pyomo", "pyscipopt", "scipy")
 
 
-@cache
 def code_digest() -> str:
+    """Of the files as they are now, since that is what a new worker process loads."""
     root, digest = Path(flexiramp.__file__).parent, hashlib.sha256()
     for pattern in _COMPUTING:
         for file in sorted(root.glob(pattern), key=Path.as_posix):

@@ -10,7 +10,7 @@ from flexiramp.report import Bullets, Chart, Facts, Section, Table, render_page
 from flexiramp.report.page import Part, format_cell
 from flexiramp.study import figures
 from flexiramp.study.comparison import CONFIDENCE, TIE, Row
-from flexiramp.study.fingerprint import code_digest, library_versions
+from flexiramp.study.fingerprint import library_versions
 from flexiramp.study.methods import MEASURES
 from flexiramp.study.values import spell, written
 
@@ -43,6 +43,10 @@ def _findings(result: "StudyResult") -> Iterator[Part]:
         lines.append(_sentence(rows[0]) if len(result.samples) == 1 else _overview(rows))
     if result.failures:
         lines.append("Failed runs are left out, so each figure describes only the markets that could be solved.")
+    if short := sum(row.get("shortfall_cost", 0) > 0.005 for row in result.rows):
+        lines.append(
+            f"The market is out of balance or misses a requirement in {short:,} runs. ISO cost omits the penalty."
+        )
     for method in study.methods:
         rows = [row for row in result.rows if row["method"] == method.label]
         if unstable := sum(row["status"] == "least regret" for row in rows):
@@ -76,6 +80,7 @@ def _sentence(row: Row) -> str:
         f"{measure.label}: {row['first']} is below {row['second']} in {row['lower']:,} of {row['pairs']:,} markets, "
         f"which is {_estimate(row, 'share_lower', '.1%')}. The mean difference is "
         f"{_estimate(row, 'difference', '+' + measure.format, f' {measure.unit}'.rstrip())}{percent}."
+        + (f" Brackets hold {_LEVEL} confidence intervals." if row["pairs"] > 1 else "")
     )
 
 
@@ -115,21 +120,7 @@ def _comparisons(result: "StudyResult") -> Iterator[Part]:
     pairs = dict.fromkeys((row["first"], row["second"]) for row in result.comparisons)
     drawn = dict(list(_by_pair(result).items())[:MOST_PAIRS_DRAWN])
     for first, second in pairs:
-        shown = [
-            {
-                **_place(result, row),
-                "Measure": MEASURES[row["measure"]].title,
-                "Lower": row["lower"],
-                "Tied": row["tied"],
-                "Higher": row["higher"],
-                "Share lower": _estimate(row, "share_lower", ".1%"),
-                "Mean difference": _estimate(row, "difference", "+" + MEASURES[row["measure"]].format),
-                "Mean difference, %": _estimate(row, "percent", "+.2f"),
-            }
-            for row in result.comparisons
-            if (row["first"], row["second"]) == (first, second)
-        ]
-        yield Table(pd.DataFrame(shown), f"{first} against {second}")
+        yield from _pair_tables(result, first, second)
         rows = drawn.get((first, second), [])[:MOST_SAMPLES_DRAWN]
         if rows and len(result.samples) > 1:
             chart = figures.intervals(rows, [spell(_place(result, row)) for row in rows])
@@ -141,6 +132,20 @@ def _comparisons(result: "StudyResult") -> Iterator[Part]:
                 f"Left: a point is one market, and under the line {first} is the lower. Right: the differences, with "
                 f"their mean in red and its {_LEVEL} interval shaded.",
             )
+
+
+def _pair_tables(result: "StudyResult", first: str, second: str) -> Iterator[Table]:
+    often, much = [], []
+    for row in result.comparisons:
+        if (row["first"], row["second"]) == (first, second):
+            measure = MEASURES[row["measure"]]
+            names = _place(result, row) | {"Measure": measure.title}
+            counts = {name.capitalize(): row[name] for name in ("lower", "tied", "higher")}
+            often.append(names | counts | {"Share lower": _estimate(row, "share_lower", ".1%")})
+            difference = _estimate(row, "difference", "+" + measure.format)
+            much.append(names | {"Mean difference": difference, "In percent": _estimate(row, "percent", "+.2f")})
+    yield Table(pd.DataFrame(often), f"How often {first} is lower than {second}")
+    yield Table(pd.DataFrame(much), f"By how much: {first} less {second}")
 
 
 def _endings(result: "StudyResult") -> Iterator[Part]:
@@ -184,5 +189,5 @@ def _design(result: "StudyResult") -> Iterator[Part]:
     lines += [f"Grid: {key} takes {', '.join(map(written, values))}." for key, values in study.grid.items()]
     lines += [f"{study.draws:,} draws with seed {study.seed}: {noise.describe()}." for noise in study.noises]
     versions = ", ".join(" ".join(pair) for pair in library_versions().items())
-    lines.append(f"{result.cpu_seconds:,.1f} CPU seconds in the runs, with {versions}; source digest {code_digest()}.")
+    lines.append(f"{result.cpu_seconds:,.1f} CPU seconds in the runs, with {versions}; source digest {result.source}.")
     yield Bullets(lines)

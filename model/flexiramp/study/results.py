@@ -11,7 +11,7 @@ from flexiramp.files import replace_folder, write_csv
 from flexiramp.study import comparison
 from flexiramp.study.comparison import Row, Sample
 from flexiramp.study.design import Run, Study
-from flexiramp.study.fingerprint import code_digest, library_versions
+from flexiramp.study.fingerprint import library_versions
 from flexiramp.study.methods import MEASURES
 from flexiramp.study.store import FAILED, Outcome
 from flexiramp.study.values import written
@@ -64,6 +64,11 @@ class StudyResult:
         return [row for row in self.rows if row["status"] == FAILED]
 
     @property
+    def source(self) -> str:
+        """The digest of the code that did the runs."""
+        return self.runs[0].task.source
+
+    @property
     def cpu_seconds(self) -> float:
         """Of all the runs, whenever they were done."""
         return sum(outcome.cpu_seconds or 0.0 for outcome in self.outcomes.values())
@@ -99,7 +104,7 @@ def write_results(result: StudyResult) -> None:
         "seed": result.study.seed,
         "cpu_seconds": result.cpu_seconds,
         "versions": library_versions(),
-        "source_digest": code_digest(),
+        "source_digest": result.source,
     }
     with replace_folder(result.folder) as staging:
         _write_table(staging / "results.csv", result.rows, result.columns)
