@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from flexiramp.fuzzy import READINGS, Goal, Reading, Shape
     from flexiramp.market import Offers
     from flexiramp.market.model import build_model
-    from flexiramp.realtime import RealTimeOptions
+    from flexiramp.realtime import RealTimeOptions, read_scenarios
     from flexiramp.report.clearing import ClearingResult
     from flexiramp.report.games import ComparisonResult, EpecResult, FuzzyResult
     from flexiramp.report.real_time import RealTimeResult
@@ -32,7 +32,7 @@ _HOMES = {
     "fuzzy": ("READINGS", "Goal", "Reading", "Shape"),
     "market": ("Offers",),
     "market.model": ("build_model",),
-    "realtime": ("RealTimeOptions",),
+    "realtime": ("RealTimeOptions", "read_scenarios"),
     "report.clearing": ("ClearingResult",),
     "report.games": ("ComparisonResult", "EpecResult", "FuzzyResult"),
     "report.real_time": ("RealTimeResult",),
@@ -64,6 +64,7 @@ __all__ = [
     "play_epec",
     "play_fuzzy",
     "read_case",
+    "read_scenarios",
     "simulate_real_time",
     "write_case",
     "write_example",

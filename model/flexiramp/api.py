@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -21,7 +20,7 @@ from flexiramp.report.real_time import RealTimeResult
 if TYPE_CHECKING:
     from flexiramp.epec.options import EffortName
     from flexiramp.fuzzy import Goal, Reading, Shape
-    from flexiramp.realtime import RealTimeOptions
+    from flexiramp.realtime import RealTimeOptions, Scenarios
 
 
 def clear(
@@ -130,7 +129,7 @@ def compare_methods(
 
 def simulate_real_time(
     day_ahead: Case | PathLike | ClearingResult,
-    scenarios: int | PathLike = 50,
+    scenarios: int | Scenarios = 50,
     options: RealTimeOptions | None = None,
     *,
     seed: int = 0,
@@ -138,16 +137,15 @@ def simulate_real_time(
 ) -> RealTimeResult:
     """Run real-time days with and without flexiramp, after a result of `clear`, `play_fuzzy` or `play_epec`.
 
-    A case is first cleared at cost. `scenarios` is how many days to draw with `seed`, or a CSV file of deviations.
+    A case is first cleared at cost. `scenarios` is how many days to draw with `seed`, or those of `read_scenarios`.
     """
-    from flexiramp.realtime import RealTimeOptions, compare_product, read_scenarios
+    from flexiramp.realtime import RealTimeOptions, compare_product
 
     started = time.perf_counter()
     if not isinstance(day_ahead, ClearingResult):
         day_ahead = clear(day_ahead, settlement=(options or RealTimeOptions()).settlement)
     options = options or RealTimeOptions(settlement=day_ahead.settlement.rule)
-    days = read_scenarios(scenarios, day_ahead.case, options) if isinstance(scenarios, str | os.PathLike) else scenarios
-    both = compare_product(day_ahead.clearing, days, options, seed=seed, progress=progress)
+    both = compare_product(day_ahead.clearing, scenarios, options, seed=seed, progress=progress)
     return RealTimeResult(day_ahead.case, time.perf_counter() - started, day_ahead, both)
 
 

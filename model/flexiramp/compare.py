@@ -142,4 +142,9 @@ def compare(
         for note in dict.fromkeys((*own[each.method], *each.regrets.notes)):
             said.setdefault(note, []).append(each.method)
     notes += [note if len(who) == len(METHODS) else f"{', '.join(who)}: {note}" for note, who in said.items()]
+    calmest = min(entries, key=lambda each: each.regrets.total_found)
+    if calmest.regrets.total_found < found.regrets.total_found - sum(found.regrets.tolerance.values()):
+        notes.append(
+            f"Less regret was found under {calmest.method} than under the EPEC, whose search needs more effort."
+        )
     return Comparison(case, bands, entries, game, found, leader, tuple(notes))

@@ -181,6 +181,8 @@ def _realtime(parser: Parser) -> None:
     add(
         "--day-ahead", choices=("clear", "fuzzy", "epec"), default="clear", help="the day-ahead offers (default: clear)"
     )
+    add("--encoding", metavar="NAME", help="of the deviations file, if it leaves that in doubt")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="its decimal mark, . or a comma, likewise")
     add("--seed", type=_whole(0), metavar="N", help="for the draws (default: 0)")
     add("--step-minutes", type=_whole(1), metavar="N", help="the length of a step, a divisor of 60 (default: 15)")
     for flag, metavar, about in (

@@ -95,11 +95,13 @@ def compare(args: Namespace, case: fr.Case, progress: Progress) -> Result:
 def realtime(args: Namespace, case: fr.Case, progress: Progress) -> Result:
     names = (item.name for item in dataclasses.fields(fr.RealTimeOptions))
     options = fr.RealTimeOptions(**_given(args, *names) | {"price_cap": args.real_time_cap})
+    days = args.scenarios
+    if args.deviations:
+        days = fr.read_scenarios(args.deviations, case, options, **_given(args, "encoding", "decimal"))
     day_ahead: fr.Case | fr.ClearingResult = case
     if args.day_ahead != "clear":
         play = fr.play_fuzzy if args.day_ahead == "fuzzy" else fr.play_epec
         day_ahead = play(case, settlement=args.settlement, progress=progress)
-    days = args.deviations or args.scenarios
     return fr.simulate_real_time(day_ahead, days, options, progress=progress, **_given(args, "seed"))
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 MOST_SERIES = len(COLOURS) - 1
 """Black is kept for demand."""
-MOST_BARS = 14
+_HIGHEST_BARS, _LOWEST_BARS = 10, 4
 _DASHES = ("-", "--", "-.", ":")
 
 
@@ -27,7 +27,7 @@ def hour_edges(axes: Axes, hours: int) -> Floats:
     """Put whole hours on the x axis, and give the edges of their steps."""
     axes.set(xlabel="Hour", xlim=(0.5, hours + 0.5))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1, steps=[1, 2, 3, 6, 10])
-    return np.arange(hours + 1) + 0.5
+    return np.linspace(0.5, hours + 0.5, hours + 1)
 
 
 def draw_steps(axes: Axes, edges: Floats, series: Mapping[str, Floats], colours: Sequence[str] = COLOURS) -> list[Any]:
@@ -85,6 +85,20 @@ def price_chart(clearing: Clearing) -> Chart:
 
 
 @figure_style()
+def bus_price_chart(clearing: Clearing, buses: Sequence[str]) -> Chart:
+    """The buses from cheapest to dearest, in the hour when their prices are furthest apart."""
+    hour = int(np.ptp(clearing.prices.energy, axis=1).round(6).argmax())
+    price = clearing.prices.energy[hour]
+    order = np.argsort(price, kind="stable").tolist()
+    figure, axes = new_figure(size=(9, 2.8))
+    draw_steps(axes, np.linspace(-0.5, len(order) - 0.5, len(order) + 1), {"energy": price[order]})
+    named = np.unique(np.linspace(0, len(order) - 1, 7).round().astype(int)).tolist()
+    axes.set_xticks(named, [label(buses[order[place]], 14) for place in named])
+    axes.set(title=f"Hour {hour + 1}", xlabel="Bus", ylabel="$/MWh", ylim=_span(price))
+    return Chart(figure, "Every bus from cheapest to dearest, in the hour when they differ most.")
+
+
+@figure_style()
 def prices_by_method_chart(clearings: Mapping[str, Clearing]) -> Chart:
     figure, axes = new_figure()
     series = {name: mean_price(clearing) for name, clearing in clearings.items()}
@@ -110,7 +124,7 @@ def _groups(case: Case) -> tuple[str, list[str], Ints]:
     _, group = np.unique(np.searchsorted(cuts, cost), return_inverse=True)
     tiers = [cost[group == number] for number in range(group.max() + 1)]
     ranges = [" to ".join(dict.fromkeys(f"{end:z,.1f}" for end in (tier.min(), tier.max()))) for tier in tiers]
-    return "its units' mean cost", [f"{ends} $/MWh ({len(t):,})" for ends, t in zip(ranges, tiers, strict=True)], group
+    return "cost", [f"{ends} $/MWh ({len(t):,})" for ends, t in zip(ranges, tiers, strict=True)], group
 
 
 @figure_style()
@@ -133,10 +147,10 @@ def dispatch_chart(clearings: Mapping[str, Clearing]) -> Chart:
             for n, look in enumerate(looks)
         ]
         handles += draw_steps(axes, edges, {"demand": case.demand}, ["black"])
-        axes.set(title=title, ylabel="MW")
+        axes.set(title=title, ylabel="MW", ylim=(min(levels.min(), case.demand.min()), 1.06 * max(levels.max(), 1.0)))
         axes.label_outer()
     legend(panels[0, -1], handles[::-1], [*names, *["not served"] * short, "demand"][::-1])
-    if basis in ("unit", "type", "owner"):
+    if basis != "cost":
         return Chart(figure, f"Output by {basis}, with the cheapest at the bottom.")
     return Chart(figure, "Output, with the units grouped by their mean cost. Brackets give the number of units.")
 
@@ -161,23 +175,23 @@ def offer_chart(case: Case, prices: Mapping[str, Floats]) -> Chart:
         axes.locator_params(axis="x", nbins=5)
         axes.label_outer()
     top = min(max(shown), max(needed) + 3 * (max(needed) - min(needed)) or max(shown))
-    axes.set(ylim=_span(np.array([min(shown), top])))
+    limits = _span(np.array([min(shown), top]))
+    axes.set(ylim=limits)
     legend(axes, handles, [*prices, "demand"])
     caption = "The offer curve" + (" in the hours of least and greatest demand." if len(hours) > 1 else ".")
-    return Chart(
-        figure,
-        caption + (f" The dearest offers, up to {max(shown):,.0f} $/MWh, are off the chart." * (top < max(shown))),
-    )
+    if max(shown) > limits[1]:
+        caption += f" The dearest offers, up to {max(shown):,.0f} $/MWh, are off the chart."
+    return Chart(figure, caption)
 
 
 @figure_style()
 def bar_chart(names: Sequence[str], series: Mapping[str, Floats], unit: str, caption: str) -> Chart:
     """A group of bars for each name. Of many names, those highest and lowest in the last series are drawn."""
     order = np.arange(len(names))
-    if len(names) > MOST_BARS:
+    if len(names) > _HIGHEST_BARS + _LOWEST_BARS:
         ranked = np.argsort(-list(series.values())[-1], kind="stable")
-        order = np.concatenate([ranked[: MOST_BARS // 2], ranked[-MOST_BARS // 2 :]])
-        caption += f" Of {len(names):,}, the {MOST_BARS // 2} highest and the {MOST_BARS // 2} lowest are drawn."
+        order = np.concatenate([ranked[:_HIGHEST_BARS], ranked[-_LOWEST_BARS:]])
+        caption += f" Of {len(names):,}, the {_HIGHEST_BARS} highest and the {_LOWEST_BARS} lowest are drawn."
     figure, axes = new_figure(size=(9, 1.0 + len(order) * (0.1 + 0.11 * len(series))))
     rows, height = np.arange(len(order)), 0.8 / len(series)
     handles = [
@@ -186,8 +200,8 @@ def bar_chart(names: Sequence[str], series: Mapping[str, Floats], unit: str, cap
     ]
     axes.axvline(0, color="black", lw=0.8)
     if len(order) < len(names):
-        axes.axhline(MOST_BARS // 2 - 0.5, color=GREY, ls="--", lw=1)
-    axes.set_yticks(rows, [label(names[row]) for row in order])
+        axes.axhline(_HIGHEST_BARS - 0.5, color=GREY, ls="--", lw=1)
+    axes.set_yticks(rows, [label(names[row]) for row in order.tolist()])
     axes.set(xlabel=unit, ylim=(len(order) - 0.5, -0.5))
     axes.xaxis.set_major_formatter("{x:z,.12g}")
     axes.locator_params(axis="x", nbins=6)

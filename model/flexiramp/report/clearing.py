@@ -110,6 +110,7 @@ class ClearingResult(Result):
             curves |= {"band floors": self.bands.floor, "band caps": self.bands.cap}
         earned = {"revenue": case.by_owner(money.revenue), "profit": case.by_owner(money.profit)}
         owners = self.owners.sort_values("profit", ascending=False, kind="stable")
+        owners.insert(1, "profit", owners.pop("profit"))
         return [
             Section("Prices", [charts.price_chart(clearing), Table(self.prices, "From prices.csv, in $/MWh.")]),
             Section("Dispatch", [charts.dispatch_chart({"": clearing}), Table(self.balance, "From balance.csv.")]),
@@ -119,7 +120,11 @@ class ClearingResult(Result):
                 "Profits",
                 [
                     charts.bar_chart(case.owners, earned, "$", f"Each owner's revenue and profit ({money.rule})."),
-                    Table(owners, "From owners.csv, in dollars, highest profit first.", dict.fromkeys(owners, ",.0f")),
+                    Table(
+                        owners,
+                        "From owners.csv, in dollars, highest profit first.",
+                        dict.fromkeys(owners.columns, ",.0f"),
+                    ),
                 ],
             ),
         ]
@@ -130,7 +135,11 @@ class ClearingResult(Result):
         flows = self.flows
         priced = flows[flows.congestion_price.abs() > 1e-6].sort_values("congestion_price", key=abs, ascending=False)
         caption = "From flows.csv: the lines and hours with a congestion price, highest first."
-        return [Section("Grid", [Table(priced, caption) if len(priced) else "No line has a congestion price."])]
+        if priced.empty:
+            return [Section("Grid", ["No line has a congestion price."])]
+        return [
+            Section("Grid", [charts.bus_price_chart(self.clearing, self.case.network.buses), Table(priced, caption)])
+        ]
 
 
 def clearing_status(clearing: Clearing) -> str:

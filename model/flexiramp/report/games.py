@@ -88,7 +88,7 @@ class FuzzyResult(ClearingResult):
         )
         degrees = dict(zip(("promised", "realised"), np.array(list(last.players.values())).T, strict=True))
         caption = "Each player's satisfaction: as agreed, and once the ISO has cleared at the agreed offers."
-        memberships = self.memberships.query(f"round == {last.number}").drop(columns="round")
+        memberships = self.memberships.loc[lambda table: table["round"] == last.number].drop(columns="round")
         return [
             Section("Rounds", [by_round, Table(rounds, "From rounds.csv.", _DEGREES)]),
             Section(
@@ -194,7 +194,7 @@ class ComparisonResult(Result):
 
     def _main_table(self) -> Table:
         table = self.methods.drop(columns="shortfall_cost").rename(columns={"regret_proved": "proved"})
-        return Table(table, f"In dollars. {_REGRET}", dict.fromkeys(table, ",.0f") | {"seconds": ",.1f"})
+        return Table(table, f"In dollars. {_REGRET}", dict.fromkeys(table.columns, ",.0f") | {"seconds": ",.1f"})
 
     def _figures(self) -> dict[str, Any]:
         both, fuzzy = self.comparison, _game_figures(self.comparison.game)

@@ -54,8 +54,9 @@ class RealTimeResult(Result):
         }
 
     def _main_table(self) -> Table:
-        means = self.measures.pivot(index=["measure", "unit"], columns="product", values="mean")
-        saving = self.measures.query("product == 'saving'")[["measure", "unit", "low", "high"]]
+        measures = self.measures
+        means = measures.pivot(index=["measure", "unit"], columns="product", values="mean")
+        saving = measures.loc[measures["product"] == "saving", ["measure", "unit", "low", "high"]]
         table = saving.join(means, on=["measure", "unit"])[
             ["measure", "unit", "without", "with", "saving", "low", "high"]
         ]

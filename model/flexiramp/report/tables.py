@@ -79,7 +79,7 @@ def ramps_table(clearing: Clearing) -> pd.DataFrame:
         "ramp_up_price": prices.ramp_up,
         "ramp_down_price": prices.ramp_down,
     }
-    return _hourly(case.n_hours, columns, (np.isfinite(offers.ramp_up) | np.isfinite(offers.ramp_down)).any(axis=0))
+    return _hourly(case.n_hours, columns, np.isfinite(offers.ramp_up[0]) | np.isfinite(offers.ramp_down[0]))
 
 
 def balance_table(clearing: Clearing, money: Settlement) -> pd.DataFrame:
