@@ -294,3 +294,10 @@ def test_a_missing_dask_is_explained(file, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match=r"pip install \"dask\[distributed\]\""):
         run_study(file, tmp_path, scheduler="unused")
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address_is_refused_before_a_client_is_made(file, tmp_path, monkeypatch, address):
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *_, **__: pytest.fail("made a client"))
+    with pytest.raises(InputError, match="No Dask scheduler answered"):
+        run_study(file, tmp_path, scheduler=address)

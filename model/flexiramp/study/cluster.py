@@ -1,6 +1,7 @@
 """Do runs on a Dask cluster. Each task travels whole, so the workers need no shared disk."""
 
 import itertools
+import logging
 import pickle
 import queue
 from collections.abc import Generator, Iterator, Mapping
@@ -39,11 +40,19 @@ def on_cluster(
             f"Its scheduler and every worker need flexiramp installed. {_RESUME}"
         ) from None
     finally:
-        with suppress(Exception):  # the cluster may be gone
-            if client.status == "running":
-                client.run(_stop_idle, on_error="ignore", callback_timeout=SECONDS_BETWEEN_LOOKS)
-        with suppress(Exception):
-            client.close(timeout=SECONDS_BETWEEN_LOOKS)
+        _leave(client)
+
+
+def _leave(client: Any) -> None:
+    """Free the cluster's processes and close the client. If the cluster is gone, Dask's tracebacks add nothing."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    with suppress(Exception):
+        if client.status == "running":
+            client.run(_stop_idle, on_error="ignore", callback_timeout=SECONDS_BETWEEN_LOOKS)
+    with suppress(Exception):
+        client.close(timeout=SECONDS_BETWEEN_LOOKS)
+    log.disabled = was_disabled
 
 
 def _connect(address: str) -> Any:
@@ -55,6 +64,7 @@ def _connect(address: str) -> Any:
             'pip install "dask[distributed]"; without a scheduler, a study uses the local cores.'
         ) from None
     try:
+        distributed.comm.get_address_host_port(address)  # a Client made with a malformed one hangs as it is deleted
         return distributed.Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the study. The status is 0 if any run gave a result, and otherwise that of the first failure."""
+    from flexiramp.cli.terminal import say
     from flexiramp.study import read_study, run_study
 
     result = run_study(
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
         workers=args.workers,
         scheduler=args.scheduler,
         retry_failed=args.retry_failed,
-        progress=lambda message: None if getattr(args, "quiet", False) else print(message, file=sys.stderr, flush=True),
+        progress=lambda message: None if getattr(args, "quiet", False) else say(message, sys.stderr),
     )
-    print(result.describe())
+    say(result.describe())
     return result.exit_status

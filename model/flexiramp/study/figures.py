@@ -28,9 +28,10 @@ def paired(sample: Sample, row: Row) -> "Figure":
     pad = 0.5 if np.ptp(difference) < 0.01 else 0.0
     edges = np.linspace(difference.min() - pad, difference.max() + pad, min(4 + round(len(pairs) ** 0.5), 40))
     spread.hist(difference, bins=edges, rwidth=0.9)
-    spread.axvline(0, color="black", linewidth=0.8)
     spread.axvspan(row["difference_low"], row["difference_high"], color=COLOURS[1], alpha=0.3, linewidth=0, zorder=0)
     spread.axvline(row["difference"], color=COLOURS[3])
+    spread.set_xlim(spread.get_xlim())  # a distant zero would squash the bars
+    spread.axvline(0, color="black", linewidth=0.8)
     spread.set(xlabel=f"{label(first)} less {label(second)}", ylabel="Markets", title="Difference")
     spread.locator_params(axis="y", integer=True)
     for axis in (against.xaxis, against.yaxis, spread.xaxis):
