@@ -22,12 +22,13 @@ TOLERANCE = 1e-6
 """The width at which a search closes its bracket."""
 
 _UNITS = 1e4  # rows and the margin are scaled to basis points, which keeps HiGHS's tolerances well under TOLERANCE
+_GUIDANCE = 1e-3
 _NEWTON_STEPS, _STEPS, _CUT_ROUNDS = 8, 60, 40
 
 
 @dataclass(frozen=True, eq=False)
 class Memberships:
-    """Membership j is `shapes[j]` of the progress `(gain @ x + offset) / (room @ x + span)`, and 1 where that is 0/0."""
+    """Membership j is `shapes[j]` of the progress `(gain @ x + offset) / (room @ x + span)`; 0/0 counts as 1."""
 
     shapes: Sequence[Shape]
     gain: sparse.csr_array
@@ -39,8 +40,10 @@ class Memberships:
 class Space:
     """The feasible set, as a program. A subclass whose program only approximates its set mends that here."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, guide: Floats | None = None) -> None:
         self.program = program
+        self.guide = guide
+        """A cost that tells good points from bad among those of equal λ. It only makes the solves faster."""
 
     def true_point(self, x: Floats) -> Floats:
         """The point of the set that a point of the program stands for."""
@@ -113,38 +116,56 @@ class MaxMin:
             return Simplex(program, **{"mip_abs_gap": self.worth * TOLERANCE / 4} | options).solve(min(limit, 1e9))
         if self._warm is None:
             self._warm = Simplex(program)
-        else:
-            self._warm.update(program)
+            if self.space.guide is not None:  # start from the guide's own optimum, found without the dense rows
+                unbound = np.where(np.arange(len(program.lazy)) < len(self._size), -np.inf, program.row_lower)
+                self._warm.update(program.replace(cost=self._guide(program), row_lower=unbound))
+                self._warm.solve()
+        self._warm.update(program)
         return self._warm.solve()
 
-    def search(self, x: Floats, upper: float = 1.0, *, relaxed: bool = False, **options: float) -> Bracket:
+    def _guide(self, program: Program) -> Floats:
+        cost = np.zeros(len(program.cost))
+        if self.space.guide is not None:
+            cost[: len(self.space.guide)] = self.space.guide
+        return cost
+
+    def maximise_margin(self, program: Program, **options: float) -> Solution:
+        """Solve a program from `program_at`. Most columns cost nothing in it, so the guide leads the way."""
+        if self.space.guide is None or program.integer.any():
+            return self.solve(program, **options)
+        self.solve(program.replace(cost=program.cost / _GUIDANCE + self._guide(program)))
+        assert self._warm is not None
+        self._warm.update(program)
+        return self._warm.solve(nearly_optimal=True)
+
+    def search(self, x: Floats, upper: float = 1.0, *, relaxed: bool = False, tolerance: float = TOLERANCE) -> Bracket:
         """Close a bracket on the program's best λ, from a point `x` of it.
 
         With `relaxed`, points of the program count as they stand, so only `upper` says anything of the true set.
         """
         lower = self.satisfaction(x)
-        level, near = min(lower + 0.9 * TOLERANCE, 1.0), x
+        level, near = min(lower + 0.9 * tolerance, 1.0), x
         for step in range(_STEPS):
-            if upper - lower <= TOLERANCE:
+            if upper - lower <= tolerance:
                 break
             for _ in range(_CUT_ROUNDS):
                 program = self.program_at(level, near)
-                solution = self.solve(program, **options)
+                solution = self.maximise_margin(program, mip_abs_gap=self.worth * tolerance / 4)
                 if not solution.found:
                     return Bracket(x, lower, upper)
                 point, margin = solution.x[: len(x)], solution.x[-1] / _UNITS
                 claimed, true = self.satisfaction(point), self.space.true_point(point)
-                if margin < 0 or self.satisfaction(true) > claimed - TOLERANCE / 10 or not self.space.tighten(point):
+                if margin < 0 or self.satisfaction(true) > claimed - tolerance / 10 or not self.space.tighten(point):
                     break
             near = point if relaxed else true
             if (reached := self.satisfaction(near)) > lower:
                 x, lower = near, reached
             if (solution.bound if program.integer.any() else program.dual_bound(solution.dual)) > 0:
                 upper = max(level, lower)
-            elif reached < level - TOLERANCE / 2 or solution.status != "optimal":
+            elif reached < level - tolerance / 2 or solution.status != "optimal":
                 break
-            level = max(level + margin, lower + 0.9 * TOLERANCE)
-            if level >= upper - TOLERANCE / 20 or (step >= _NEWTON_STEPS and step % 2):
+            level = max(level + margin, lower + 0.9 * tolerance)
+            if level >= upper - tolerance / 20 or (step >= _NEWTON_STEPS and step % 2):
                 level = (lower + upper) / 2
         return Bracket(x, lower, upper)
 

@@ -4,13 +4,15 @@ import numpy as np
 
 from flexiramp.arrays import Floats
 from flexiramp.errors import SolverError
-from flexiramp.fuzzy.goals import Goal
+from flexiramp.fuzzy.goals import ISO_COST, Goal
 from flexiramp.fuzzy.plans import Plans
 from flexiramp.fuzzy.problem import Problem
-from flexiramp.lp import Face, Simplex
+from flexiramp.lp import Face, Program, Simplex, Solution
 from flexiramp.market import Offers
 from flexiramp.market.ties import share_pro_rata
 from flexiramp.progress import Progress
+
+_PRIORITY = 1e3
 
 
 def with_payoff_ends(problem: Problem, progress: Progress) -> list[Goal]:
@@ -45,7 +47,7 @@ class _Table:
         self.start = plans.point_of(plans.problem.at_floor, Offers.of(self.case, plans.bands.floor))
         self.shared = [goal for goal in self.goals if not self._asks_revenue(goal).any()]
         self.simplex = Simplex(plans.base)
-        self.simplex.solve()
+        self.gains, self.constants = plans.gains()
 
     def _asks_revenue(self, goal: Goal) -> Floats:
         return goal.wish(self.case, "revenue") + goal.wish(self.case, "previous_revenue") > 0
@@ -57,28 +59,45 @@ class _Table:
         for each unit that ends at its least or greatest output.
         """
         plans, wish = self.plans, goal.wish(self.case, "revenue")[self.block_owner]
-        vector = -goal.sign * plans.measure(goal, price)[0] * (1 - plans.base.spread(revenue=1.0, squared_cost=1.0))
+        vector = -goal.sign * plans.measure(goal)[0] * (1 - plans.base.spread(revenue=1.0, squared_cost=1.0))
         return vector - plans.base.spread(accepted=wish * np.where(wish > 0, plans.chord(price), price))
 
-    def row(self, goal: Goal) -> list[float]:
+    def _solve(self, cost: Floats, nearly_optimal: bool = False) -> tuple[Program, Solution]:
+        program = self.plans.base.replace(cost=cost)
+        self.simplex.update(program)
+        solution = self.simplex.solve(nearly_optimal=nearly_optimal)
+        if not solution.found:
+            raise SolverError(f"HiGHS found a row of the payoff table {solution.status}")
+        return program, solution
+
+    def _best_for(self, stages: list[Goal], price: Floats) -> Face:
+        """A set that holds the row's answer, and on which the first stage reaches its own optimum.
+
+        One owner's revenue leaves the rest of the market free, which is slow to solve. So the first two stages are
+        tried as one weighted sum, which is exact if it gives the first stage its optimum.
+        """
+        first = self._cost(stages[0], price)
+        if len(stages) == 1 or stages[0].name == ISO_COST or self.plans.curvature(stages[1]).any():
+            return Face.of_optima(*self._solve(first))
+        program, solution = self._solve(_PRIORITY * first + self._cost(stages[1], price))
+        enough = first @ solution.x - 1e-9 * (1 + abs(first) @ abs(solution.x))
+        if program.replace(cost=first).dual_bound(np.zeros(len(program.lazy))) < enough:
+            alone = self._solve(first, nearly_optimal=True)
+            if alone[1].objective < enough:
+                return Face.of_optima(*alone)
+        return Face.of_optima(program, solution)
+
+    def row(self, goal: Goal) -> Floats:
         plans, base = self.plans, self.plans.base
         price = plans.bands.at(self._asks_revenue(goal)[self.block_owner])
         stages = [goal, *(other for other in self.shared if other is not goal)]
-        if plans.curvature(goal).any():
-            face = Face(base, self.start)
-        else:
-            program = base.replace(cost=self._cost(stages.pop(0), price))
-            self.simplex.update(program)
-            solution = self.simplex.solve()
-            if not solution.found:
-                raise SolverError(f"HiGHS found the payoff-table row of {goal.name!r} {solution.status}")
-            face = Face.of_optima(program, solution)
+        face = Face(base, self.start) if plans.curvature(goal).any() else self._best_for(stages, price)
         for stage in stages:
             curvature = -stage.sign * plans.curvature(stage)
             face.minimise_squares(curvature, np.zeros(len(curvature)), self._cost(stage, price))
-        share_pro_rata(face, base, self.case)
+        share_pro_rata(face, base, self.case, awards=False)
         x = plans.true_point(face.point)
         x[base.columns["revenue"]] = plans.payments(price, plans.values(x, "accepted"))
-        return [
-            float(vector @ x + constant) for vector, constant in (plans.measure(each, price) for each in self.goals)
-        ]
+        raised = plans.payments(price - plans.bands.floor, plans.problem.previous)
+        on_previous = [each.weight(self.case, "previous_revenue") @ raised for each in self.goals]
+        return np.array([each.sign for each in self.goals]) * (self.gains @ x + self.constants) + on_previous

@@ -61,7 +61,7 @@ class Plans(Space):
         ]
         self._ceiling: tuple[Floats, Floats] = (self.bands.cap, np.zeros(len(most)))
         self._exact = False
-        super().__init__(self.base)
+        super().__init__(self.base, guide=self.base.spread(accepted=self.bands.floor) + self._shortfall)
 
     # Points
 
@@ -108,8 +108,8 @@ class Plans(Space):
 
     # Goals
 
-    def measure(self, goal: Goal, price: Floats) -> tuple[Floats, float]:
-        """The goal as `vector @ x + constant`. Revenue on the previous dispatch is a constant, at these prices."""
+    def measure(self, goal: Goal) -> tuple[Floats, float]:
+        """The goal as `vector @ x + constant`. Revenue on the previous dispatch is a constant, at the floors."""
         case = self.case
         fuel, output = goal.weight(case, "fuel"), goal.weight(case, "output")
         columns = {name: goal.weight(case, name) for name in ("revenue", *AWARDS) if name in goal.weights}
@@ -122,8 +122,18 @@ class Plans(Space):
             columns[f"{ramp}_withheld"] = -goal.weight(case, ramp)
         constant += sum(float((goal.weight(case, ramp) * finite(getattr(case, ramp))).sum()) for ramp in RAMPS)
         if "previous_revenue" in goal.weights:
-            constant += float(goal.weight(case, "previous_revenue") @ self.payments(price, self.problem.previous))
+            paid = self.payments(self.bands.floor, self.problem.previous)
+            constant += float(goal.weight(case, "previous_revenue") @ paid)
         return self.base.spread(**columns) + goal.weight(case, "shortfall_cost") * self._shortfall, constant
+
+    def gains(self) -> tuple[sparse.csr_array, Floats]:
+        """Every goal as `matrix @ x + constants`, signed so that more is better."""
+        rows, constants = [sparse.csr_array((0, len(self.base.cost)))], []
+        for goal in self.problem.goals:
+            vector, constant = self.measure(goal)
+            rows.append(sparse.csr_array(goal.sign * vector[None, :]))
+            constants.append(goal.sign * constant)
+        return sparse.vstack(rows, format="csr"), np.array(constants)
 
     def _by_owner(self, price: Floats) -> sparse.csr_array:
         """A row for each owner that sums its blocks at these prices."""
@@ -135,15 +145,14 @@ class Plans(Space):
     def memberships(self) -> Memberships:
         """The goals, then (25) for each owner: the share of its bands that its revenue implies."""
         goals, owners, width = self.problem.goals, len(self.case.owners), len(self.base.cost)
-        gains, offsets = [], []
-        for goal in goals:
-            vector, constant = self.measure(goal, self.bands.floor)
-            gains.append(sparse.csr_array(goal.sign * vector[None, :]))
-            offsets.append(goal.progress(constant) * goal.span)
+        gains, constants = self.gains()
+        offsets = [
+            goal.progress(goal.sign * constant) * goal.span for goal, constant in zip(goals, constants, strict=True)
+        ]
         revenue = sparse.csr_array((np.ones(owners), (range(owners), self.base.columns["revenue"])), (owners, width))
         return Memberships(
             [goal.shape for goal in goals] + [self.problem.price_shape] * owners,
-            sparse.vstack([*gains, revenue - self._by_owner(self.bands.floor)], format="csr"),
+            sparse.vstack([gains, revenue - self._by_owner(self.bands.floor)], format="csr"),
             np.concatenate([offsets, np.zeros(owners)]),
             sparse.vstack([sparse.csr_array((len(goals), width)), self._by_owner(self.bands.width)], format="csr"),
             np.concatenate([[goal.span for goal in goals], np.zeros(owners)]),
@@ -200,7 +209,7 @@ class Plans(Space):
     # Ties
 
     def narrow_to_one(self, face: Face, program: Program) -> Floats:
-        """The last tie-break: the dispatch pro rata, then what is left of the ramp offers and revenues shared evenly."""
+        """The last tie-break: the dispatch pro rata, then any freedom in ramp offers and revenues shared evenly."""
         share_pro_rata(face, program, self.case)
         rest = {f"{ramp}_withheld": 1.0 for ramp in RAMPS}
         face.minimise_squares(program.spread(**rest, revenue=self._scale / 1e4), np.zeros(len(program.cost)))

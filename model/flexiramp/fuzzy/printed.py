@@ -9,11 +9,11 @@ from flexiramp.arrays import Floats
 from flexiramp.errors import SolverError
 from flexiramp.fuzzy.maxmin import MaxMin
 from flexiramp.fuzzy.plans import Plans
-from flexiramp.fuzzy.printed_model import SCALE, build_printed_model
+from flexiramp.fuzzy.printed_model import SCALE, build_printed_model, load_satisfaction
 from flexiramp.fuzzy.problem import PROOF, Compromise, Problem
 from flexiramp.fuzzy.tie_break import Pareto, cheapest
 from flexiramp.market import Bands, Dispatch, Offers
-from flexiramp.market.model import VARIABLES, Model, load_dispatch, values_of
+from flexiramp.market.model import VARIABLES, Model, load_dispatch, load_offers, values_of
 from flexiramp.progress import Progress
 from flexiramp.solvers import NoSolutionInTime, Outcome, ReportedInfeasible, solve
 
@@ -25,23 +25,19 @@ def solve_printed(problem: Problem, solver: str, time_limit: float, progress: Pr
     """`time_limit` applies to each of the two solves: λ, then the tie-break."""
     case, bands = problem.case, problem.bands
     m = build_printed_model(problem)
-    load_dispatch(m, case, problem.at_floor)
-    start_is_feasible = all(pyo.value(share) >= -1e-9 for share in m.progress.values())
+    has_start = _load_start(m, problem)
     progress(f"maximising λ with {solver}")
     try:
-        first = solve(m, solver, time_limit=time_limit, gap=1e-6, absolute_gap=1e-6, start=start_is_feasible)
+        first = solve(m, solver, time_limit=time_limit, gap=1e-6, absolute_gap=1e-6, start=has_start)
     except ReportedInfeasible:
-        if start_is_feasible or solver != "scip":
-            raise SolverError(
-                f"{solver} called the max-min problem infeasible, "
-                + ("although floor offers satisfy it" if start_is_feasible else "which needs confirming with SCIP")
-            ) from None
+        if solver != "scip":
+            raise SolverError(f"{solver} called the max-min problem infeasible; confirm that with SCIP") from None
         note = "No plan reaches the worst end of every goal, so λ is 0 everywhere and the floor offers stand."
         return Compromise(
             Offers.of(case, bands.floor), problem.at_floor, 0.0, 0.0, "optimal", "printed", solver, 0.0, (note,)
         )
 
-    level = 0.0 if m.satisfaction.value < 1e-9 else min(float(m.satisfaction.value), 1.0)
+    level = 0.0 if first.objective < 1e-5 else min(first.objective / SCALE, 1.0)
     progress(f"λ is {level:.6g}; choosing among equal plans")
     second = _break_tie(m, problem, level, solver, time_limit)
     offers, plan, satisfaction = _finish(m, problem, level)
@@ -58,9 +54,37 @@ def solve_printed(problem: Problem, solver: str, time_limit: float, progress: Pr
     )
 
 
+def _at_fixed_prices(problem: Problem, price: Floats) -> tuple[Plans, MaxMin]:
+    plans = Plans(dataclasses.replace(problem, bands=Bands(price, price)))
+    return plans, MaxMin(plans, plans.memberships())
+
+
+def _goals_reach(m: Model, problem: Problem, level: float) -> bool:
+    return all(pyo.value(m.progress[goal.name]) >= goal.shape.progress(level) - 1e-11 for goal in problem.goals)
+
+
+def _load_start(m: Model, problem: Problem) -> bool:
+    """Give the solver a first point: the best plan at floor prices, with the prices raised to match its λ if the
+    goals allow. False if even that is infeasible. The solver still has to prove, or beat, the point's λ.
+    """
+    case, bands = problem.case, problem.bands
+    plans, max_min = _at_fixed_prices(problem, bands.floor)
+    x = plans.point_of(problem.at_floor, Offers.of(case, bands.floor))
+    plans.restrict(x)
+    x = cheapest(plans, max_min, max_min.search(x).x)
+    offers, plan = plans.read(x, 0.0)
+    load_dispatch(m, case, plan)
+    for level in (max(max_min.satisfaction(x) - 1e-10, 0.0), 0.0):
+        load_offers(m, case, offers.replace(price=bands.at(problem.price_shape.progress(level))))
+        load_satisfaction(m, level)
+        if _goals_reach(m, problem, level):
+            return True
+    return False
+
+
 def _break_tie(m: Model, problem: Problem, level: float, solver: str, time_limit: float) -> Outcome | None:
     """Hold λ, and take the lowest sum of offers or the greatest summed progress. None if the solver ran out of time."""
-    m.satisfaction.setlb(level * (1 - _HOLD))
+    m.basis_points.setlb(SCALE * level * (1 - _HOLD))
     m.objective.deactivate()
     lowest = problem.tie_break == "lowest-offers"
     aim = pyo.quicksum(m.price.values()) if lowest else -pyo.quicksum(m.progress.values())
@@ -85,8 +109,7 @@ def _finish(m: Model, problem: Problem, level: float) -> tuple[Offers, Dispatch,
     share = np.divide(price - bands.floor, bands.width, out=np.ones(price.shape), where=bands.width > 0)
     most = problem.price_shape.degree(float(share.min()))
 
-    plans = Plans(dataclasses.replace(problem, bands=Bands(price, price)))
-    max_min = MaxMin(plans, plans.memberships())
+    plans, max_min = _at_fixed_prices(problem, price)
     x = _point_of(m, plans)
     plans.restrict(x)
     if problem.tie_break == "lowest-offers":

@@ -16,7 +16,7 @@ from flexiramp.market.model import Model, build_model, by_index
 from flexiramp.market.settlement import fuel_curve
 
 SCALE = 1e4
-"""Rows and the objective are in basis points of λ: the paper's λ is near 1e-4, and solvers' tolerances are absolute."""
+"""λ and the goals' rows are in basis points: the paper's λ is near 1e-4, and solvers' tolerances are absolute."""
 
 
 def build_printed_model(problem: Problem) -> Model:
@@ -45,14 +45,16 @@ def add_max_min(m: Model, measures: Mapping[Goal, Any]) -> None:
 
     Mended: (19) uses the model's own dispatch, as with the previous one it is a constant.
     """
-    m.satisfaction = pyo.Var(bounds=(0, 1), initialize=0)
+    m.basis_points = pyo.Var(bounds=(0, SCALE), initialize=0)
+    m.satisfaction = pyo.Expression(expr=m.basis_points / SCALE)
     m.least_progress = pyo.VarList()
     m.shape_reached = pyo.ConstraintList()
+    m.shapes = []
     names = [goal.name for goal in measures]
     m.progress = pyo.Expression(names, initialize={goal.name: goal.progress(value) for goal, value in measures.items()})
     rows = {goal.name: SCALE * m.progress[goal.name] >= SCALE * _least_progress(m, goal.shape) for goal in measures}
     m.goal_met = pyo.Constraint(names, rule=rows)
-    m.objective = pyo.Objective(expr=SCALE * m.satisfaction, sense=pyo.maximize)
+    m.objective = pyo.Objective(expr=m.basis_points, sense=pyo.maximize)
 
 
 def _least_progress(m: Model, shape: Shape) -> Any:
@@ -60,7 +62,8 @@ def _least_progress(m: Model, shape: Shape) -> Any:
     if shape is LINEAR:
         return m.satisfaction
     progress = m.least_progress.add()
-    progress.bounds, progress.value = (0, 1), 0
+    progress.bounds = (0, 1)
+    m.shapes.append(shape)
     try:
         m.shape_reached.add(shape.function(progress) >= m.satisfaction)
     except Exception as error:
@@ -68,6 +71,13 @@ def _least_progress(m: Model, shape: Shape) -> Any:
             f"The printed formulation needs the shape {shape.name!r} written with arithmetic, ** and abs alone"
         ) from error
     return progress
+
+
+def load_satisfaction(m: Model, level: float) -> None:
+    """Give λ, and the progress that each shape needs for it, their starting values."""
+    m.basis_points.value = SCALE * level
+    for progress, shape in zip(m.least_progress.values(), m.shapes, strict=True):
+        progress.value = shape.progress(level)
 
 
 def add_price_memberships(m: Model, problem: Problem) -> None:

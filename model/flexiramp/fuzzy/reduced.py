@@ -73,8 +73,10 @@ def _bracket(plans: Plans, max_min: MaxMin, start: Floats, may_branch: bool, pro
     if is_open() and may_branch:
         progress(f"λ lies between {found.lower:.6f} and {upper:.6f}; branching on the order of the blocks")
         plans.make_exact()
-        found = max_min.search(found.x, upper, mip_abs_gap=max_min.worth * PROOF / 10)
-        anchor, upper = found.x, found.upper
+        branched = max_min.search(found.x, upper, tolerance=PROOF / 4)
+        anchor, upper = branched.x, branched.upper
+        plans.restrict(anchor)
+        found = max_min.search(anchor, upper)
     plans.restrict(anchor)
     return Bracket(found.x, found.lower, upper)
 

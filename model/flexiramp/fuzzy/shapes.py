@@ -100,5 +100,5 @@ def parse_shape(text: str) -> Shape:
     if kind == "piecewise" and numbers and len(numbers) % 2 == 0:
         return piecewise_linear(*zip(numbers[::2], numbers[1::2], strict=True))
     raise InputError(
-        f"Unknown membership shape {text!r}; write linear, exponential:RATE, hyperbolic:STEEPNESS or piecewise:X1,Y1,..."
+        f"Unknown membership shape {text!r}; use linear, exponential:RATE, hyperbolic:STEEPNESS or piecewise:X,Y,..."
     )

@@ -38,11 +38,11 @@ def cheapest(plans: Plans, max_min: MaxMin, x: Floats, most: float = 1.0) -> Flo
 
     def choose() -> Floats | None:
         program = max_min.program_at(level, x, most)
-        solution = max_min.solve(program)
+        solution = max_min.maximise_margin(program)
         if not solution.found:
             return None
         face = Face.of_optima(program, solution)
-        face.minimise(np.append(plans.measure(iso, plans.bands.floor)[0], 0.0))
+        face.minimise(np.append(plans.measure(iso)[0], 0.0))
         face.minimise(-program.spread(**{f"{ramp}_withheld": 1.0 for ramp in RAMPS}))
         return plans.narrow_to_one(face, program)
 
@@ -55,9 +55,7 @@ class Pareto:
 
     def __init__(self, plans: Plans, max_min: MaxMin, x: Floats, level: float) -> None:
         self._plans, self._max_min, self._near, self._level = plans, max_min, x, max(level - 1e-9, 0.0)
-        self._cost = np.zeros(len(x))
-        for goal in plans.problem.goals:
-            self._cost -= goal.sign * plans.measure(goal, plans.bands.floor)[0] / goal.span
+        self._cost = -plans.gains()[0].T @ np.array([1 / goal.span for goal in plans.problem.goals])
 
     def score(self, x: Floats) -> float:
         """The summed progress, up to a constant."""

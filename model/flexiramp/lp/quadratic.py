@@ -1,7 +1,9 @@
 """A separable convex quadratic over a program's rows, solved to the accuracy of a vertex.
 
-An interior-point method leaves noise of up to 1e-5 MW, which is enough to decide whether a ramp row binds and so to
-move a price. The answer is therefore polished: its active rows are solved again as equations.
+Small problems go to HiGHS's active-set method, which copes with sets that have almost no interior, and large ones to
+PIQP's interior-point method, which scales. Each is the other's fallback. An interior point carries noise of up to
+1e-5 MW, enough to decide whether a ramp row binds and so to move a price, so its active rows are solved again as
+equations.
 """
 
 import numpy as np
@@ -12,20 +14,38 @@ from scipy.sparse.linalg import splu
 from flexiramp.arrays import Floats
 from flexiramp.errors import SolverError
 from flexiramp.lp.program import Program
+from flexiramp.lp.simplex import Simplex
 
 _REGULARISATION = 1e-6
 _REFINEMENTS = 12
+_SMALL = 200
 _POLISHED = 1e-8
 _ACCEPTABLE = 1e-6
 
 
 def minimise_quadratic(program: Program, curvature: Floats) -> Floats:
     """The point of least `cost @ x + curvature @ x**2 / 2`. The program must be feasible."""
+    small = len(curvature) <= _SMALL
+    for method in (_active_set, _interior_point) if small else (_interior_point, _active_set):
+        x = method(program, curvature)
+        if x is not None and program.violation(x) <= _ACCEPTABLE:
+            return np.clip(x, program.lower, program.upper)
+    raise SolverError("Neither HiGHS nor PIQP could choose among tied answers; check the scale of the case's numbers")
+
+
+def _active_set(program: Program, curvature: Floats) -> Floats | None:
+    every_row = program.replace(lazy=np.zeros_like(program.lazy))
+    limit = 1000 + 5 * sum(program.matrix.shape)
+    return Simplex(every_row, qp_iteration_limit=limit, qp_regularization_value=1e-12).solve_quadratic(curvature)
+
+
+def _interior_point(program: Program, curvature: Floats) -> Floats | None:
     equal = program.row_lower == program.row_upper
     equations, ranges = program.matrix[np.flatnonzero(equal)], program.matrix[np.flatnonzero(~equal)]
     solver = piqp.SparseSolver()
     solver.settings.eps_abs, solver.settings.eps_rel = 1e-9, 1e-12
     solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-10, 1e-13
+    solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-14  # the program is known to be feasible
     solver.settings.max_iter = 100
     solver.setup(
         sparse.csc_matrix(sparse.diags_array(curvature)),
@@ -38,7 +58,7 @@ def minimise_quadratic(program: Program, curvature: Floats) -> Floats:
         program.lower,
         program.upper,
     )
-    status = solver.solve()
+    solver.solve()
     result = solver.result
     x = np.array(result.x)
 
@@ -61,9 +81,7 @@ def minimise_quadratic(program: Program, curvature: Floats) -> Floats:
 
     if program.violation(polished) <= _POLISHED and value(polished) <= value(x) + 1e-7 * (1 + abs(value(x))):
         return polished
-    if program.violation(x) <= _ACCEPTABLE and result.info.duality_gap <= _ACCEPTABLE * (1 + abs(value(x))):
-        return np.clip(x, program.lower, program.upper)
-    raise SolverError(f"PIQP could not choose among tied answers ({status.name})")
+    return x if result.info.duality_gap <= _ACCEPTABLE * (1 + abs(value(x))) else None
 
 
 def _newton_step(curvature: Floats, gradient: Floats, rows: sparse.csr_array, shortfall: Floats) -> Floats:
@@ -71,7 +89,10 @@ def _newton_step(curvature: Floats, gradient: Floats, rows: sparse.csr_array, sh
     exact = sparse.block_array([[sparse.diags_array(curvature), rows.T], [rows, None]], format="csc")
     nudge = _REGULARISATION * np.concatenate([np.ones(len(curvature)), -np.ones(len(shortfall))])
     nudged = sparse.csc_array(exact + sparse.diags_array(nudge))
-    factor = splu(nudged, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    try:
+        factor = splu(nudged, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:  # singular to working precision: leave the point as it is
+        return np.zeros(len(curvature))
     wanted = np.concatenate([-gradient, shortfall])
     step = np.zeros(len(wanted))
     for _ in range(_REFINEMENTS):

@@ -93,8 +93,13 @@ class Simplex:
         at = np.flatnonzero((lower != old.row_lower[self._rows]) | (upper != old.row_upper[self._rows]))
         self._highs.changeRowsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
 
-    def solve(self, time_limit: float | None = None) -> Solution:
-        """Solve the whole program. The time limit, in seconds, applies to integer programs."""
+    def solve(self, time_limit: float | None = None, *, nearly_optimal: bool = False) -> Solution:
+        """Solve the whole program. The time limit, in seconds, applies to integer programs.
+
+        `nearly_optimal` says that the last answer is still feasible and about as good as any, which suits the primal
+        method. Otherwise the dual method is several times faster on a market.
+        """
+        self.set_options(simplex_strategy=0 if nearly_optimal else 1)
         if self._integer:
             self.set_options(time_limit=np.inf if time_limit is None else max(time_limit, 0.01))
         program = self.program
@@ -119,6 +124,16 @@ class Simplex:
         info = self._highs.getInfo()
         objective = info.objective_function_value
         return Solution(status, x, dual, objective, info.mip_dual_bound if self._integer else objective)
+
+    def solve_quadratic(self, curvature: Floats) -> Floats | None:
+        """The least point of `cost @ x + curvature @ x**2 / 2` over the rows in use, or None if HiGHS gives up."""
+        curved = np.flatnonzero(curvature).astype(np.int32)
+        starts = np.searchsorted(curved, np.arange(len(curvature) + 1)).astype(np.int32)
+        self._highs.passHessian(len(curvature), len(curved), 1, starts, curved, curvature[curved])
+        self._highs.run()
+        return (
+            np.array(self._highs.getSolution().col_value) if self._highs.getModelStatus() == _Status.kOptimal else None
+        )
 
     def _run(self) -> Any:
         highs = self._highs

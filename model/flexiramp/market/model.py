@@ -73,13 +73,23 @@ def values_of(case: Case, axis: str, variable: Any, absent: float = 0.0) -> Floa
     return values if axis == "hour" else values.reshape(case.n_hours, -1)
 
 
+def _load(variable: Any, values: dict[Any, float]) -> None:
+    for key, each in (variable or {}).items():
+        each.set_value(values[key], skip_validation=True)
+
+
+def load_offers(m: Model, case: Case, offers: Offers) -> None:
+    """Give the offer variables these values."""
+    _load(m.price, by_index(case, "block", offers.price))
+    _load(m.ramp_up_offer, by_index(case, "unit", offers.ramp_up))
+    _load(m.ramp_down_offer, by_index(case, "unit", offers.ramp_down))
+
+
 def load_dispatch(m: Model, case: Case, dispatch: Dispatch) -> None:
     """Give every variable of the market its value in this dispatch, as a solver's starting point."""
     for axis, names in VARIABLES.items():
         for name in names:
-            values = by_index(case, axis, getattr(dispatch, name))
-            for key, variable in (m.component(name) or {}).items():
-                variable.set_value(values[key], skip_validation=True)
+            _load(m.component(name), by_index(case, axis, getattr(dispatch, name)))
     for (t, i, k), full in m.block_full.items():
         full.value = int(m.accepted[t, i, k + 1].value > 0)
     for (t, i), room in (m.component("reserve_room") or {}).items():

@@ -15,7 +15,7 @@ def _inverse(size: Floats) -> Floats:
     return np.divide(1.0, size, out=np.zeros(size.shape), where=size > 1e-9)
 
 
-def share_pro_rata(face: Face, program: Program, case: Case) -> None:
+def share_pro_rata(face: Face, program: Program, case: Case, awards: bool = True) -> None:
     """Narrow a face to one dispatch: the least shortfall, then blocks pro rata, then awards pro rata.
 
     Shares are pro rata when the sum of (megawatts taken)² / (megawatts available) is least; where a ramp or line
@@ -30,6 +30,8 @@ def share_pro_rata(face: Face, program: Program, case: Case) -> None:
     face.minimise_squares(
         program.spread(accepted=_inverse(case.fill(case.highest) - must)), program.spread(accepted=must)
     )
+    if not awards:
+        return
 
     span = case.highest - case.lowest
     sizes = (np.minimum(case.reserve_max, case.highest), *(np.minimum(r, span) for r in (case.ramp_up, case.ramp_down)))

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from flexiramp.lp import Builder, Face, Simplex
+from flexiramp.lp.quadratic import _active_set, _interior_point
+
+
+def shares(size, upper=1.0, cost=0.0):
+    """Columns that must add up to half their number."""
+    lp = Builder()
+    columns = lp.add_columns("x", 0.0, upper, cost, where=np.ones(size))
+    lp.add_terms(lp.add_rows("total", size / 2, size / 2), columns)
+    return lp
+
+
+def test_each_stage_keeps_only_the_optima_of_the_ones_before():
+    program = shares(4, cost=[0, 1, 1, 2]).program()
+    face = Face.of_optima(program, Simplex(program).solve())
+    assert_allclose(face.extent(np.arange(4)), [[1, 0, 0, 0], [1, 1, 1, 0]])
+    assert face.minimise(np.array([9.0, 0, -1, -9]))
+    assert_allclose(face.point, [1, 0, 1, 0])
+
+
+def test_a_stage_with_no_least_value_changes_nothing():
+    lp = Builder()
+    lp.add_terms(lp.add_rows("equal", 0.0, 0.0), lp.add_columns("x", where=[1, 1]), [1.0, -1.0])
+    face = Face(lp.program(), np.array([2.0, 2.0]))
+    assert not face.minimise(np.array([-1.0, 0.0]))
+    assert_allclose(face.extent(np.arange(2)), [[0, 0], [np.inf, np.inf]])
+
+
+def test_a_lazy_row_binds_like_any_other_and_the_duals_bound_the_cost():
+    lp = shares(4, cost=[0, 1, 2, 3])
+    lp.add_terms(lp.add_rows("first two", upper=1.5, lazy=True), lp.columns["x"][:2])
+    program = lp.program()
+    solution = Simplex(program).solve()
+    assert_allclose(solution.x, [1, 0.5, 0.5, 0])
+    assert program.dual_bound(solution.dual) == pytest.approx(1.5)
+    assert program.dual_bound(solution.dual + np.array([0.5, 0])) < 1.5
+
+
+@pytest.mark.parametrize("method", [_active_set, _interior_point])
+def test_a_quadratic_is_exact_where_a_bound_only_just_binds(method):
+    curvature = 1 / np.array([1.0, 1, 2, 4])
+    assert_allclose(method(shares(4).program(), curvature), [0.25, 0.25, 0.5, 1], atol=1e-10)
