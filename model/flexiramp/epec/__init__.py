@@ -1,8 +1,13 @@
-"""The EPEC baseline: best responses, regrets and the equilibrium search."""
+"""The EPEC baseline: KKT conditions, best responses, regrets and the equilibrium search."""
+
+from typing import TYPE_CHECKING, Any
 
 from flexiramp.epec.api import TICK, best_response, regrets, single_leader, solve_epec
 from flexiramp.epec.options import EFFORTS
 from flexiramp.epec.results import Equilibrium, Regrets, Response
+
+if TYPE_CHECKING:
+    from flexiramp.epec.kkt import add_kkt
 
 __all__ = [
     "EFFORTS",
@@ -10,8 +15,18 @@ __all__ = [
     "Equilibrium",
     "Regrets",
     "Response",
+    "add_kkt",
     "best_response",
     "regrets",
     "single_leader",
     "solve_epec",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`add_kkt` brings in Pyomo, so it is imported only when it is asked for."""
+    if name != "add_kkt":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from flexiramp.epec.kkt import add_kkt
+
+    return add_kkt

@@ -52,10 +52,10 @@ def improve(game: Game, play: Play, leader: Flags, starts: list[Offers], shakes:
     rng = np.random.default_rng(0)
     given = _Trial(play.offers, play.hourly(leader), play.clearing.dispatch.output, play.clearing.prices.energy)
     for start in [play.offers, *starts]:
-        if clock.is_up():
-            break
         search.take(search.estimate(start))
         search.take(search.ascend(search.lp.spread_prices(start.price), _LAST_SLACK))
+        if clock.is_up():
+            break
     for number in range(shakes):
         if clock.is_up():
             break

@@ -39,9 +39,9 @@ class Clock:
     def left(self) -> float:
         return max(self._seconds - self.elapsed, 0.0)
 
-    def share(self, part: float) -> Clock:
-        """A clock for this part of the time left."""
-        clock = Clock(self.left * part)
+    def share(self, part: float, most: float = np.inf) -> Clock:
+        """A clock for this part of the time left, and at most so many seconds."""
+        clock = Clock(min(self.left * part, most))
         clock._whole = self
         return clock
 

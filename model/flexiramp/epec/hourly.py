@@ -19,7 +19,9 @@ def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock)
     search.try_common_levels()
     search.take_turns([search.price, *starts[1:]], effort.sweeps, game.tick)
     # A price war fought a tick at a time takes thousands of turns to come round, so it is also fought in long steps.
-    search.take_turns([search.price], 2 * effort.sweeps, max(game.tick, game.bands.width.mean() / COARSE_STEPS))
+    for steps in (COARSE_STEPS, 4 * COARSE_STEPS):
+        if not search.cycled:
+            search.take_turns([search.price], 2 * effort.sweeps, max(game.tick, game.bands.width.mean() / steps))
     search.descend(effort.descents)
     return search.price, search.cycled
 

@@ -13,6 +13,7 @@ from flexiramp.lp.face import ACTIVE, TIE
 from flexiramp.market.settlement import fuel_curve
 
 _ENUMERATED_UNITS = 5
+_ENUMERATED_BLOCKS = 5
 _LEVELS_TRIED = 3
 _CELLS = 2_000_000
 
@@ -55,6 +56,7 @@ class MeritOrder:
     def block_profits(self, hours: Ints, price: Floats) -> Floats:
         """Each block's revenue less its fuel."""
         accepted, level = self.clear(hours, price)
+        accepted = self.game.case.fill(self.game.case.by_unit(accepted))  # a unit's tied blocks fill in order
         paid = level[:, None] if self.game.rule == "uniform" else price
         return accepted * (
             paid - self.fuel.per_block[hours] - self.curvature * (2 * self.game.case.block_start + accepted)
@@ -74,6 +76,29 @@ class MeritOrder:
         """The profiles after the leader's best reply, undercutting by `step`, and its profit in each."""
         parts = [self._respond(hours[at], price[at], leader, step) for at in self._batches(hours, leader)]
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def try_ties(self, hour: int, price: Floats, leader: Flags) -> tuple[Floats, float]:
+        """One hour's best profile when each of the leader's blocks undercuts, ties or stands aside, and its profit.
+
+        With a curved fuel cost the best output may lie inside a block, where only a pro rata share can put it.
+        """
+        case, bands, hours = self.game.case, self.game.bands, np.array([hour])
+        own = leader[case.block_unit]
+        floor, cap = bands.floor[hour, own], bands.cap[hour, own]
+        value, levels, _ = self._walk(hours, price[None], leader)
+        trials = []
+        for level in levels[0, np.argsort(-value[0].round(7), kind="stable")[: 2 * _LEVELS_TRIED]]:
+            torn = np.flatnonzero((floor <= level + TIE) & (level - TIE <= cap))[:_ENUMERATED_BLOCKS]
+            ways = list(product((level - self.game.tick, level, np.inf), repeat=len(torn)))
+            asked = np.full((len(ways), len(floor)), level - self.game.tick)
+            asked[:, floor > level + TIE], asked[:, torn] = np.inf, ways
+            trials.extend(np.clip(asked, floor, cap))
+        profiles = np.repeat(price[None], len(trials), axis=0)
+        profiles[:, own] = trials
+        profiles = never_falling(case, profiles)
+        profits = self.profit(hours.repeat(len(trials)), profiles, leader)
+        best = profits.round(7).argmax()
+        return profiles[best], float(profits[best])
 
     def _batches(self, hours: Ints, leader: Flags) -> list[Ints]:
         own = leader[self.game.case.block_unit]
@@ -177,15 +202,15 @@ class MeritOrder:
     def _choices(self, leader: Flags) -> list[tuple[Flags, Flags]]:
         """Pairs of flags on the leader's blocks: which may run, and which are paid their cap on forced output.
 
-        Paid as bid, a unit that stays at `p_min` can ask its cap for it, and one that sells more cannot. Each way is
-        tried for the units with most at stake; the others are granted both, which keeps the bound valid.
+        Paid as bid, a unit that stays at `p_min` can ask its cap for it, and one that sells more cannot. With a few
+        such units each way is tried; with more, all are granted both, which keeps the bound valid.
         """
         case = self.game.case
         unit = case.block_unit[leader[case.block_unit]]
         if self.game.rule == "uniform":
             return [(unit >= 0, unit < 0)]
-        stake = (case.lowest * (case.highest > case.lowest)).sum(axis=0) * leader
-        torn = np.argsort(-stake, kind="stable")[: min(np.count_nonzero(stake), _ENUMERATED_UNITS)]
+        stake = ((case.lowest > 0) & (case.highest > case.lowest)).any(axis=0) & leader
+        torn = np.flatnonzero(stake & (np.count_nonzero(stake) <= _ENUMERATED_UNITS))
         picks = [np.array(sells, dtype=bool) for sells in product((True, False), repeat=len(torn))]
         return [(~np.isin(unit, torn[~sells]), ~np.isin(unit, torn[sells])) for sells in picks]
 

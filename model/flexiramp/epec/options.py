@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from flexiramp.errors import InputError
+from flexiramp.solvers import SOLVER_NAMES
 
 EffortName = Literal["quick", "normal", "thorough"]
 Method = Literal["auto", "merit-order", "search", "kkt"]
@@ -35,9 +36,9 @@ class Effort:
 
 
 EFFORTS: dict[str, Effort] = {
-    "quick": Effort(starts=2, sweeps=6, descents=2, variants=2, turns=0, shakes=8, finalists=1, kkt_size=0, window=0),
+    "quick": Effort(starts=2, sweeps=6, descents=2, variants=1, turns=0, shakes=7, finalists=1, kkt_size=0, window=0),
     "normal": Effort(
-        starts=4, sweeps=15, descents=8, variants=7, turns=4, shakes=30, finalists=2, kkt_size=60, window=0
+        starts=4, sweeps=15, descents=8, variants=4, turns=2, shakes=26, finalists=2, kkt_size=60, window=0
     ),
     "thorough": Effort(
         starts=12, sweeps=40, descents=24, variants=20, turns=16, shakes=100, finalists=4, kkt_size=120, window=2
@@ -57,6 +58,8 @@ class Approach:
     def __post_init__(self) -> None:
         choice("method", self.method, get_args(Method))
         choice("complementarity", self.complementarity, get_args(Complementarity))
+        if self.solver is not None:
+            choice("solver", self.solver, SOLVER_NAMES)
         if self.complementarity == "sos1" and self.solver not in (None, "scip"):
             raise InputError(f"{self.solver} does not honour SOS1 constraints. Use scip, or complementarity='big-m'.")
 

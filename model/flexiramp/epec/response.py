@@ -17,6 +17,9 @@ from flexiramp.errors import InputError, SolverError
 from flexiramp.market import Offers
 from flexiramp.progress import Progress
 
+_UNASKED_SECONDS = 10.0
+"""The backstop on each KKT model that the caller did not ask for by name."""
+
 
 @dataclass(frozen=True, eq=False)
 class Reply:
@@ -48,6 +51,8 @@ def respond(
         response.search(hints)
     if method == "kkt" or (method == "auto" and not response.proved):
         response.solve_kkt()
+    if method == "kkt" and not response.proved:  # its plan may rest on ties or prices that no clearing gives
+        response.search(hints)
     return Reply(response.best, response.bound, tuple(response.solvers), tuple(response.notes), response.assumed_bound)
 
 
@@ -120,10 +125,14 @@ class _Responder:
     def walk(self) -> None:
         merit, hours, offers = MeritOrder(self.game), np.arange(self.game.case.n_hours), self.best.offers
         price, profit = merit.respond(hours, offers.price, self.leader, self.game.tick)
+        self.hourly_bound = merit.bound(hours, offers.price, self.leader)
+        for hour in np.flatnonzero(self.hourly_bound - profit > self.game.hourly_tolerance(self.leader) + 1e-6):
+            tied, earned = merit.try_ties(hour, offers.price[hour], self.leader)
+            if earned > profit[hour]:
+                price[hour], profit[hour] = tied, earned
         better = profit > self.best.hourly(self.leader) + 1e-6
         if better.any():
             self._try(offers.replace(price=np.where(better[:, None], price, offers.price)))
-        self.hourly_bound = merit.bound(hours, offers.price, self.leader)
         self.bound = float(self.hourly_bound.sum())
         self.solvers.append("merit order")
 
@@ -147,7 +156,7 @@ class _Responder:
             for start in range(0, case.n_hours, effort.window):
                 stop = min(start + effort.window, case.n_hours)
                 if not self.clock.is_up():
-                    self._solve_span(self._joined(start, stop), start, stop, self.clock.share(0.25))
+                    self._solve_span(self._joined(start, stop), start, stop, self.clock.share(0.25, _UNASKED_SECONDS))
 
     def _joined(self, start: int, stop: int) -> Game:
         """A window of the day that starts from the best dispatch so far."""
@@ -168,7 +177,8 @@ class _Responder:
             assumption = None
             if slack[start:stop].sum() > 0 and not self.clock.is_up():
                 game = self.game.window(start, stop) if len(spans) > 1 else self.game
-                clock = self.clock.share(min(1.0, 3 / (len(spans) - number)))
+                most = np.inf if self.approach.method == "kkt" else _UNASKED_SECONDS
+                clock = self.clock.share(0.8 * min(1.0, 3 / (len(spans) - number)), most)
                 bound, assumption = self._solve_span(game, start, stop, clock)
             valid += known if assumption else min(known, bound)
             assumed += min(known, bound)

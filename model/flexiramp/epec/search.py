@@ -40,8 +40,13 @@ def search(game: Game, effort: Effort, seed: int, clock: Clock, progress: Progre
     searching, first, cycled = clock.share(_SEARCH_SHARE), starts[0], False
     if game.case.network is None:
         progress("Searching each hour by merit order")
-        lighter = dataclasses.replace(effort, descents=effort.descents if is_merit_order(game) else 0)
-        price, cycled = search_hours(game, lighter, [start.price for start in starts], searching)
+        scale, exact = min(1.0, 1.2 * work_scale(game.case)), is_merit_order(game)
+        work = dataclasses.replace(
+            effort, sweeps=round(effort.sweeps * scale), descents=round(effort.descents * scale**2)
+        )
+        if not exact:  # the answer is then only a first profile
+            work = dataclasses.replace(work, sweeps=min(work.sweeps, round(6 * scale)), descents=0)
+        price, cycled = search_hours(game, work, [start.price for start in starts[: None if exact else 1]], searching)
         first = first.replace(price=price)
     if is_merit_order(game):
         play = game.play(first)
@@ -70,7 +75,7 @@ class _Search:
     def __init__(self, game: Game, effort: Effort, clock: Clock, progress: Progress) -> None:
         self.game, self.effort, self.clock, self.progress = game, effort, clock, progress
         self.scale = work_scale(game.case)
-        self.shakes = round(effort.shakes * min(self.scale, 1.0) / 6)
+        self.shakes = round(effort.shakes * min(self.scale, 1.0) / 8)
         self.independent = hours_are_independent(game)
         self.everyone = np.ones(game.case.n_units, dtype=bool)
         self.profiles: dict[bytes, _Profile] = {}
@@ -114,20 +119,20 @@ class _Search:
         return self.regret(self.profiles[key])
 
     def explore(self, first: Offers, starts: list[Offers]) -> None:
-        game, scale = self.game, min(self.scale, 2.0)
+        game, scale = self.game, min(self.scale, 3.0)
         play = game.play(first)
         spares = _SPARE_RAMP if has_ramp_offers(game.case).any() else _SPARE_RAMP[:1]
         self.rank(play)
         spare = min(spares[:2], key=lambda spare: self.rank(self.with_spare_ramp(first.price, spare)))
         for _, price in zip(range(round(self.effort.variants * scale)), self.variants(play), strict=False):
             self.rank(self.with_spare_ramp(price, spare))
-        for spare in spares[: round(self.effort.variants * scale)]:
+        for spare in spares[: max(round(self.effort.variants * scale) - 1, 0)]:
             self.rank(self.with_spare_ramp(self.best.play.offers.price, spare))
 
         rounds = round(self.effort.turns * scale)
-        if self.scale > 1:  # as by merit order, a price war is also fought in long steps
+        if self.scale > 1.5:  # as by merit order, a price war is also fought in long steps
             step = max(game.tick, float(game.bands.width.mean()) / COARSE_STEPS)
-            self.take_turns(self.best.play, 2 * rounds, step, ranked=False)
+            self.take_turns(self.best.play, 3 * rounds, step, ranked=False)
         runs = [self.best.play.offers, *starts[:-1]]
         for number, start in enumerate(runs):
             if not self.done:

@@ -6,7 +6,7 @@ from flexiramp.arrays import Flags
 from flexiramp.case import Case
 from flexiramp.epec.game import Game
 
-_FULL_WORK_SIZE = 6000
+_FULL_WORK_SIZE = 4400
 
 
 def has_ramp_offers(case: Case) -> Flags:
@@ -75,4 +75,4 @@ def size_of(case: Case) -> int:
 
 def work_scale(case: Case) -> float:
     """How much of an effort's counts a market gets: about 1 at the size of the paper's, and less when larger."""
-    return (_FULL_WORK_SIZE / (size_of(case) * len(case.owners))) ** 0.5
+    return (_FULL_WORK_SIZE / (size_of(case) * len(case.owners))) ** (1 / 3)
