@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from flexiramp.case import Case
 from flexiramp.epec import Equilibrium, Regrets, Response, regrets, single_leader, solve_epec
@@ -107,8 +110,8 @@ def compare(
         return lambda message: progress(f"{method}: {message}")
 
     game = game or run_fuzzy(case, reading, time_limit=time_limit, progress=step(FUZZY))
-    if game.case.units != case.units or game.case.cost_price.shape != case.cost_price.shape:
-        raise InputError("The game was played on another case: its units, blocks or hours differ")
+    if not _same(game.case, case):
+        raise InputError("The game was played on another case, so its figures cannot be compared")
     notes = []
     if not game.reading.ramp_limits:
         case = case.without_ramp_limits()
@@ -148,3 +151,11 @@ def compare(
             f"Less regret was found under {calmest.method} than under the EPEC, whose search needs more effort."
         )
     return Comparison(case, bands, entries, game, found, leader, tuple(notes))
+
+
+def _same(one: Any, other: Any) -> bool:
+    """Whether two cases, or two of their parts, hold the same data, whatever the cases are called."""
+    if dataclasses.is_dataclass(one) and type(one) is type(other):
+        names = (item.name for item in dataclasses.fields(one) if item.name != "name")
+        return all(_same(getattr(one, name), getattr(other, name)) for name in names)
+    return np.array_equal(one, other)

@@ -136,7 +136,11 @@ class EpecResult(ClearingResult):
     def _figures(self) -> dict[str, Any]:
         found, regrets = self.equilibrium, self.equilibrium.regrets
         gap = max(regrets.total_bound - regrets.total_found, 0.0)
-        return super()._figures() | {"solver": found.solver, "gap": gap, "cycled": found.cycled} | _regrets(regrets)
+        return (
+            super()._figures()
+            | {"solver": found.solver or None, "gap": gap, "cycled": found.cycled}
+            | _regrets(regrets)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -201,7 +205,11 @@ class ComparisonResult(Result):
         return {
             "status": {entry.method: entry.status for entry in both.entries},
             "iso_cost": {entry.method: entry.clearing.iso_cost for entry in both.entries},
-            "solver": {"fuzzy": fuzzy["solver"], "EPEC": both.equilibrium.solver, "single leader": both.leader.solver},
+            "solver": {
+                "fuzzy": fuzzy["solver"],
+                "EPEC": both.equilibrium.solver or None,
+                "single leader": both.leader.solver or None,
+            },
             "saving": both.saving,
             "settlement": both.equilibrium.settlement.rule,
             "lambda": fuzzy["lambda"],
