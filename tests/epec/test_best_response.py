@@ -163,7 +163,9 @@ def test_a_unit_behind_a_full_line_is_found_to_have_market_power(rule):
     bands = Bands(case.cost_price, case.cost_price + 10)
     response = best_response(case, "Harbour", Offers.of(case), settlement=rule, method="kkt", bands=bands)
     assert response.status == "optimal"
-    assert response.profit == pytest.approx(10 * (120 + 300), abs=response.tolerance)
+    # In the last hour it runs flat out, where a uniform price is midway between the other two buses' 15 and 80.
+    margin = 10 if rule == "pay-as-bid" else 47.5 - 35
+    assert response.profit == pytest.approx(10 * 120 + margin * 300, abs=response.tolerance)
     one_bus = case.replace(network=None, bus=0)
     assert best_response(one_bus, "Harbour", Offers.of(one_bus), settlement=rule, bands=bands).profit == 0
     assert "merit order" not in best_response(case, "Harbour", Offers.of(case), settlement=rule, bands=bands).solver

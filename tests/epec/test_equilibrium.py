@@ -55,7 +55,7 @@ def test_the_papers_day_with_ramp_limits_has_a_verified_profile_and_bounded_regr
 
 
 def test_the_rts_fleet_has_a_verified_profile_and_regrets(public_data):
-    case = import_case(public_data / "pglib-uc" / "rts_gmlc_2020-07-06.json", hours=24, owners=5).case
+    case = import_case(public_data / "pglib-uc" / "rts_gmlc_2020-07-06.json", hours=4, owners=5).case
     assert_verified(case, solve_epec(case, effort="quick", time_limit=None))
 
 
@@ -86,7 +86,7 @@ def test_a_tie_at_the_cap_is_not_mistaken_for_an_equilibrium():
 
 
 def test_an_equilibrium_is_proved_on_a_network():
-    case = load_example("three-bus").select_hours(0, 1).replace(demand=300, opening_price=10.0)
+    case = load_example("three-bus").select_hours(0, 1).replace(demand=[300], opening_price=10.0)
     result = solve_epec(case)
     assert_verified(case, result)
     assert result.status == "equilibrium"

@@ -8,15 +8,14 @@ from flexiramp.epec.merit import MeritOrder
 from flexiramp.epec.options import Effort
 
 _GRID = 13
-_REFINEMENTS = 3
 COARSE_STEPS = 4
 
 
-def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock) -> tuple[Floats, bool]:
+def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock, grids: int) -> tuple[Floats, bool]:
     """For each hour the first equilibrium met, or else the prices of least regret; and whether turns cycled."""
     search = _Search(game, clock, starts[0])
     search.take_turns(starts[:1], effort.sweeps, game.tick)
-    search.try_common_levels()
+    search.try_common_levels(grids)
     search.take_turns([search.price, *starts[1:]], effort.sweeps, game.tick)
     # A price war fought a tick at a time takes thousands of turns to come round, so it is also fought in long steps.
     for steps in (COARSE_STEPS, 4 * COARSE_STEPS):
@@ -81,14 +80,14 @@ class _Search:
     def _at_level(self, hours: Ints, level: Floats) -> Floats:
         return np.clip(level[:, None], self.game.bands.floor[hours], self.game.bands.cap[hours])
 
-    def try_common_levels(self) -> None:
-        """Profiles in which every block asks one price, as far as its band allows; the grid closes in on the best."""
+    def try_common_levels(self, grids: int) -> None:
+        """Profiles in which every block asks one price, as far as its band allows; each grid closes in on the best."""
         bands, hours = self.game.bands, self.open_hours()
         if not len(hours):
             return
         low, high = (self.merit.clear(hours, ends[hours])[1] for ends in (bands.floor, bands.cap))
         centre, reach = (low + high) / 2, (high - low) / 2
-        for _ in range(_REFINEMENTS):
+        for _ in range(grids):
             levels = centre[:, None] + reach[:, None] * np.linspace(-1, 1, _GRID)
             rows = np.repeat(hours, _GRID)
             regret = self.consider(rows, self._at_level(rows, levels.ravel())).reshape(levels.shape)

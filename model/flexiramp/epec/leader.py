@@ -53,6 +53,9 @@ class LeaderProgram:
         self.ramps = self.gather(*(program.columns[name] for name in RAMPS))
         self.awards = self.gather(*(program.columns[name] for name in ("reserve", "flex_up", "flex_down")))
         self.rows = self.gather(*(program.rows[name] for name in UNIT_ROWS))
+        lazy = program.lazy.copy()
+        lazy[self.rows] = False  # the leader's ramp rows nearly always bind
+        self.program = program.replace(lazy=lazy)
         self.flex = self.gather(program.columns["flex_up"], program.columns["flex_down"])
         self.flex_room = self.gather(
             np.where(program.columns["flex_up"] >= 0, program.rows["headroom"], -1), program.rows["footroom"]

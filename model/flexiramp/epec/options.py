@@ -28,7 +28,7 @@ class Effort:
     shakes: int
     """Random restarts of the search for one deviation, likewise."""
     finalists: int
-    """The most profiles that get full best responses."""
+    """The most profiles that get full best responses, likewise."""
     kkt_size: int
     """The most columns and inequalities in a KKT model that is solved unasked."""
     window: int

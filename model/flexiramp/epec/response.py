@@ -74,13 +74,18 @@ def respond_all(
 
 
 def quick_reply(game: Game, play: Play, leader: Flags, shakes: int, clock: Clock, hints: tuple[Offers, ...]) -> Play:
-    """A good reply with no bound, for taking turns."""
-    starts = [game.deviate(play.offers, leader, hint) for hint in (*hints, game.at(1.0))]
-    if game.case.network is None:
-        price, _ = MeritOrder(game).respond(np.arange(game.case.n_hours), play.offers.price, leader, game.tick)
-        starts.append(play.offers.replace(price=price))
-    found = improve(game, play, leader, starts, shakes, clock)
+    """A good reply with no bound, for ranking profiles and taking turns."""
+    found = improve(game, play, leader, _starts(game, play.offers, leader, hints), shakes, clock)
     return found if found and found.profit(leader) > play.profit(leader) else play
+
+
+def _starts(game: Game, offers: Offers, leader: Flags, hints: tuple[Offers, ...]) -> list[Offers]:
+    """The hints, the caps and, on one bus, the reply that would be best if the hours were independent."""
+    starts = [game.deviate(offers, leader, hint) for hint in (*hints, game.at(1.0))]
+    if game.case.network is None:
+        price, _ = MeritOrder(game).respond(np.arange(game.case.n_hours), offers.price, leader, game.tick)
+        starts.append(offers.replace(price=price))
+    return starts
 
 
 class _Responder:
@@ -110,14 +115,16 @@ class _Responder:
         return self.bound - self.profit <= self.game.tolerance(self.leader, self.profit)
 
     def _keep(self, trial: Play | None) -> None:
-        """Keep a better play; where hours are independent, keep each better hour."""
-        if trial and self.independent:
-            better = trial.hourly(self.leader) > self.best.hourly(self.leader) + 1e-6
-            if better.any() and not better.all():
-                mixed = self.game.deviate(self.best.offers, self.leader, trial.offers, better)
-                trial = self.game.attempt(mixed, self.leader)
-        if trial and trial.profit(self.leader) > self.profit + 1e-6:
-            self.best = trial
+        """Keep the trial, or just the hours in which it does better, if that earns more."""
+        if trial is None:
+            return
+        gain, mixed = trial.hourly(self.leader) - self.best.hourly(self.leader), None
+        if gain.max() > 1e-6 and gain.min() < -1e-6:
+            offers = self.game.deviate(self.best.offers, self.leader, trial.offers, gain > 1e-6)
+            mixed = self.game.attempt(offers, self.leader)
+        for play in (trial, mixed):
+            if play and play.profit(self.leader) > self.profit + 1e-6:
+                self.best = play
 
     def _try(self, offers: Offers) -> None:
         self._keep(self.game.attempt(offers, self.leader))
@@ -140,7 +147,8 @@ class _Responder:
         for hint in hints:
             self._try(self.game.deviate(self.best.offers, self.leader, hint))
         shakes = round(self.approach.effort.shakes * min(work_scale(self.game.case), 1.0))
-        self._keep(quick_reply(self.game, self.best, self.leader, shakes, self.clock, hints))
+        starts = _starts(self.game, self.best.offers, self.leader, hints)
+        self._keep(improve(self.game, self.best, self.leader, starts, shakes, self.clock))
         self.solvers.append("highs (search)")
 
     def solve_kkt(self) -> None:

@@ -46,7 +46,8 @@ def search(game: Game, effort: Effort, seed: int, clock: Clock, progress: Progre
         )
         if not exact:  # the answer is then only a first profile
             work = dataclasses.replace(work, sweeps=min(work.sweeps, round(6 * scale)), descents=0)
-        price, cycled = search_hours(game, work, [start.price for start in starts[: None if exact else 1]], searching)
+        prices = [start.price for start in (starts if exact else starts[:1])]
+        price, cycled = search_hours(game, work, prices, searching, 3 if exact else max(1, round(3 * scale)))
         first = first.replace(price=price)
     if is_merit_order(game):
         play = game.play(first)
@@ -129,7 +130,7 @@ class _Search:
         for spare in spares[: max(round(self.effort.variants * scale) - 1, 0)]:
             self.rank(self.with_spare_ramp(self.best.play.offers.price, spare))
 
-        rounds = round(self.effort.turns * scale)
+        rounds = round(self.effort.turns * scale * min(scale, 1.0))
         if self.scale > 1.5:  # as by merit order, a price war is also fought in long steps
             step = max(game.tick, float(game.bands.width.mean()) / COARSE_STEPS)
             self.take_turns(self.best.play, 3 * rounds, step, ranked=False)
@@ -195,7 +196,8 @@ class _Search:
     def finish(self, clock: Clock) -> Outcome:
         """Give the best profile the full best responses; if it is then no longer the best, the next likewise."""
         finalists: list[_Profile] = []
-        while len(finalists) < self.effort.finalists and not (finalists and clock.is_up()):
+        most = max(1, round(self.effort.finalists * min(self.scale, 1.0)))
+        while len(finalists) < most and not (finalists and clock.is_up()):
             profile = self.best
             if profile.replies:
                 break
@@ -206,7 +208,7 @@ class _Search:
             if finalists and clock.rang:
                 break  # its regrets were cut short, and would look too small
             finalists.append(profile)
-            if seemed_stable and not self.is_stable(profile) and len(finalists) < self.effort.finalists:
+            if seemed_stable and not self.is_stable(profile) and len(finalists) < most:
                 mover = profile.gains(self.game).sum(axis=1).argmax()
                 self.take_turns(profile.deviations[mover], self.effort.turns, self.game.tick)
         winner = min(finalists, key=lambda profile: (not self.is_stable(profile), self.regret(profile)))
