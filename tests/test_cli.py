@@ -253,6 +253,14 @@ def test_a_narrow_terminal_gets_what_it_lacks_spelt_out(encoding, monkeypatch, t
     assert "\\u6771\\u4eac" in shown
 
 
+@pytest.mark.parametrize(("closed", "lines"), [("stdout", 0), ("stderr", 7)])
+def test_a_stream_closed_from_the_start_is_left_out(closed, lines, capsys, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, closed, None)
+        assert run("clear m --out out") == 0
+    assert len(capsys.readouterr().out.splitlines()) == lines
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="POSIX pipes")
 def test_a_closed_pipe_ends_quietly():
     reader, writer = os.pipe()

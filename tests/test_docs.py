@@ -29,17 +29,18 @@ def read(page):
 
 def run_commands(script):
     for line in script.replace("\\\n", " ").splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "flexiramp", line
+        if not (words := shlex.split(line, comments=True)):
+            continue
+        assert words[0] == "flexiramp", line
         expected = re.search(r"# exit status (\d+)", line)
-        assert main(arguments) == (int(expected[1]) if expected else 0), line
+        assert main(words[1:]) == (int(expected[1]) if expected else 0), line
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_snippets_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names, printed, ran = {}, None, set()
-    for fence, text in re.findall(r"^```(.+?)\n(.*?)^```$", read(page), re.MULTILINE | re.DOTALL):
+    for fence, text in re.findall(r"^```([^\n]*)\n(.*?)^```$", read(page), re.MULTILINE | re.DOTALL):
         match fence.split():
             case [language] if language in PAGES[page]:
                 run_commands(text) if language == "sh" else exec(compile(text, page, "exec"), names)

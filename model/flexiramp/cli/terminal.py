@@ -7,7 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import TextIO
 
 _SPELLINGS = {"λ": "lambda", "μ": "mu", "×": "x", "…": "...", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "→": "->"}
@@ -41,7 +41,9 @@ def terminal() -> Iterator[None]:
     log, handler = logging.getLogger("flexiramp"), _Warnings(logging.WARNING)
     log.addHandler(handler)
     try:
-        yield
+        # A stream that was closed before the start is None.
+        with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
+            yield
     finally:
         log.removeHandler(handler)
 

@@ -107,9 +107,8 @@ def dollars(amount: float) -> str:
     return f"{'-' if round(amount, 2) < 0 else ''}${abs(amount):,.2f}"
 
 
-def listed(names: tuple[str, ...], most: int = 6) -> str:
-    more = f"; and {len(names) - most:,} more" if len(names) > most else ""
-    return "; ".join(names[:most]) + more
+def listed(names: tuple[str, ...], most: int = 8) -> str:
+    return "; ".join(names if len(names) <= most + 1 else (*names[:most], f"and {len(names) - most:,} more"))
 
 
 def _strict(value: Any) -> Any:
