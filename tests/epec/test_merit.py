@@ -59,3 +59,9 @@ def test_reserve_that_is_called_idle_changes_no_profit(seed):
 def test_a_product_that_may_be_priced_rules_the_shortcut_out(changes):
     case = make_case(demand=[100], p_max=[100, 100], marginal_cost=[10, 20], reserve_max=[80, 20], **changes)
     assert not is_merit_order(game_of(case))
+
+
+def test_reserve_is_not_idle_when_flexiramp_wants_the_same_headroom():
+    case = make_case(demand=[100], p_max=[100, 100], marginal_cost=[10, 20], reserve=50.0)
+    assert reserve_is_idle(game_of(case))
+    assert not reserve_is_idle(game_of(case.replace(flex_up=80.0)))

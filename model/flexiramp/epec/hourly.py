@@ -6,22 +6,31 @@ from flexiramp.arrays import Floats, Ints
 from flexiramp.epec.game import Clock, Game, never_falling
 from flexiramp.epec.merit import MeritOrder
 from flexiramp.epec.options import Effort
+from flexiramp.epec.structure import is_merit_order, work_scale
 
-_GRID = 13
+_GRID, _GRIDS = 13, 3
+_FIRST_SWEEPS = 6
 COARSE_STEPS = 4
 
 
-def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock, grids: int) -> tuple[Floats, bool]:
-    """For each hour the first equilibrium met, or else the prices of least regret; and whether turns cycled."""
+def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock) -> tuple[Floats, bool]:
+    """For each hour the first equilibrium met, or else the prices of least regret; and whether turns cycled.
+
+    Where the market does not clear by merit order the answer is only a first profile, and gets less work.
+    """
+    scale, exact = min(1.0, 1.2 * work_scale(game.case)), is_merit_order(game)
+    sweeps = round(scale * (effort.sweeps if exact else min(effort.sweeps, _FIRST_SWEEPS)))
     search = _Search(game, clock, starts[0])
-    search.take_turns(starts[:1], effort.sweeps, game.tick)
-    search.try_common_levels(grids)
-    search.take_turns([search.price, *starts[1:]], effort.sweeps, game.tick)
+    search.take_turns(starts[:1], sweeps, game.tick)
+    search.try_common_levels(int(np.clip(round(scale * effort.sweeps / 2), 1, _GRIDS)))
+    if not exact:
+        return search.price, False
+    search.take_turns([search.price, *starts[1:]], sweeps, game.tick)
     # A price war fought a tick at a time takes thousands of turns to come round, so it is also fought in long steps.
     for steps in (COARSE_STEPS, 4 * COARSE_STEPS):
         if not search.cycled:
-            search.take_turns([search.price], 2 * effort.sweeps, max(game.tick, game.bands.width.mean() / steps))
-    search.descend(effort.descents)
+            search.take_turns([search.price], 2 * sweeps, max(game.tick, game.bands.width.mean() / steps))
+    search.descend(round(effort.descents * scale**2))
     return search.price, search.cycled
 
 

@@ -40,14 +40,7 @@ def search(game: Game, effort: Effort, seed: int, clock: Clock, progress: Progre
     searching, first, cycled = clock.share(_SEARCH_SHARE), starts[0], False
     if game.case.network is None:
         progress("Searching each hour by merit order")
-        scale, exact = min(1.0, 1.2 * work_scale(game.case)), is_merit_order(game)
-        work = dataclasses.replace(
-            effort, sweeps=round(effort.sweeps * scale), descents=round(effort.descents * scale**2)
-        )
-        if not exact:  # the answer is then only a first profile
-            work = dataclasses.replace(work, sweeps=min(work.sweeps, round(6 * scale)), descents=0)
-        prices = [start.price for start in (starts if exact else starts[:1])]
-        price, cycled = search_hours(game, work, prices, searching, 3 if exact else max(1, round(3 * scale)))
+        price, cycled = search_hours(game, effort, [start.price for start in starts], searching)
         first = first.replace(price=price)
     if is_merit_order(game):
         play = game.play(first)

@@ -30,9 +30,9 @@ def reserve_is_idle(game: Game) -> bool:
         return False
     if cap is not None and (case.network or game.bands.floor.min() <= -cap or case.reserve_price[0] >= cap):
         return False  # output may then exceed demand, or reserve be left short
+    if (case.flex_required[0] > 0).any():
+        return False  # it competes with reserve for headroom
     looks_back = case.settings.headroom == "previous-hour"
-    if looks_back and (case.flex_required[0] > 0).any():
-        return False
     for hour in np.flatnonzero(case.reserve > 0):
         before = hour - 1 if looks_back else hour
         if before < 0:
