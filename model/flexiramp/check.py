@@ -111,8 +111,7 @@ def cost_of(case: Case, price: Floats, got: Dispatch) -> tuple[float, float]:
     """The ISO's cost (3), and the penalties for falling short."""
     paid = np.vdot(price, got.accepted) + (got.reserve @ case.reserve_price + case.online @ case.no_load_cost).sum()
     penalty = case.settings.flex_shortfall_price * np.sum(got.flex_up_shortfall + got.flex_down_shortfall)
-    for short in (got.shortage, got.surplus, got.reserve_shortfall):
-        penalty += (case.settings.price_cap or 0.0) * short.sum()
+    penalty += (case.settings.price_cap or 0.0) * (np.sum(got.shortage + got.surplus) + got.reserve_shortfall.sum() / 2)
     return float(paid), float(penalty)
 
 
@@ -164,7 +163,7 @@ def _price_faults(case: Case, offers: Offers, prices: Prices) -> list[str]:
     }
     if rules.price_cap is not None:
         excesses["a price passes the cap"] = (
-            np.maximum(abs(prices.energy).max(axis=1), prices.reserve) - rules.price_cap
+            np.maximum(abs(prices.energy).max(axis=1), 2 * prices.reserve) - rules.price_cap
         )
     if grid := case.network:
         stiffness = np.broadcast_to(abs(grid.susceptance), prices.congestion.shape)

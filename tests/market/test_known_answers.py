@@ -94,6 +94,16 @@ def test_an_offer_at_the_cap_is_taken_before_load_is_shed(clear):
     assert_allclose([got.dispatch.output[0, 0], got.dispatch.shortage[0, 0], got.prices.energy[0, 0]], [100, 20, 300])
 
 
+def test_reserve_is_given_up_before_load_is_shed(clear):
+    got = clear(make_case(demand=95, p_max=[100], marginal_cost=30, reserve=20, price_cap=1000))
+    assert_allclose([got.dispatch.shortage[0, 0], got.dispatch.reserve_shortfall[0]], [0, 15])
+    assert_allclose([got.prices.reserve[0], got.prices.energy[0, 0]], [500, 530])
+
+
+def test_one_number_replaces_the_demand_of_every_hour():
+    assert make_case(demand=[1, 2], p_max=[5]).replace(demand=3).demand.tolist() == [3, 3]
+
+
 def test_reserve_as_printed_rests_on_the_previous_hour(clear):
     case = make_case(demand=[100, 40], p_max=[100, 100], marginal_cost=[10, 50], reserve=[0, 30], reserve_max=[50, 0])
     assert_allclose(clear(case).dispatch.output[0], [100, 0])

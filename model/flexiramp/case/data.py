@@ -29,6 +29,11 @@ class Settings:
     wind_error: float = 0.0
     flex_sigmas: float = 1.96
 
+    @property
+    def reserve_shortfall_price(self) -> float | None:
+        """Half the price cap, so that a scarce market gives up its reserve before it sheds load."""
+        return None if self.price_cap is None else self.price_cap / 2
+
 
 def _axes(*axes: str, dtype: type = float) -> Any:
     """Declare an array field and what its axes run over."""
@@ -151,6 +156,8 @@ class Case:
     def replace(self, **changes: Any) -> Case:
         """A copy with some fields or settings changed. A scalar fills its whole array."""
         rules = {item.name: changes.pop(item.name) for item in dataclasses.fields(Settings) if item.name in changes}
+        if np.ndim(changes.get("demand", self.demand)) == 0:
+            changes["demand"] = np.full(self.n_hours, changes["demand"])
         settings = dataclasses.replace(changes.pop("settings", self.settings), **rules)
         return dataclasses.replace(self, **changes, settings=settings)
 

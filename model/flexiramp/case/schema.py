@@ -196,7 +196,13 @@ SETTINGS = (
         Settings.headroom,
         choices=("same-hour", "previous-hour"),
     ),
-    Field("price_cap", POSITIVE, "$/MWh", "The price of shortage and of surplus", blank="neither is allowed"),
+    Field(
+        "price_cap",
+        POSITIVE,
+        "$/MWh",
+        "The price of shortage and of surplus; unmet reserve costs half of it",
+        blank="neither is allowed",
+    ),
     Field("flex_shortfall_price", NOT_NEGATIVE, "$/MW", "The price of unmet flexiramp", Settings.flex_shortfall_price),
     Field(
         "derive_flex",

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from flexiramp.cli.arguments import build_parser
 from flexiramp.cli.terminal import say, terminal
@@ -14,9 +14,14 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
+    return guarded(lambda: _run(argv))
+
+
+def guarded(work: Callable[[], int]) -> int:
+    """The exit status of `work`, with any failure that a user can meet turned into a message."""
     with terminal():
         try:
-            status = _run(argv)
+            status = work()
             sys.stdout.flush()
         except BrokenPipeError:
             for stream in (sys.stdout, sys.stderr):  # or Python's own last flush would fail again

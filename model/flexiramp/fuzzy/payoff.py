@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexiramp.arrays import Floats
+from flexiramp.arrays import Flags, Floats
 from flexiramp.errors import SolverError
 from flexiramp.fuzzy.goals import ISO_COST, Goal
 from flexiramp.fuzzy.plans import Plans
@@ -49,7 +49,7 @@ class _Table:
         self.simplex = Simplex(plans.base)
         self.gains, self.constants = plans.gains()
 
-    def _asks_revenue(self, goal: Goal) -> Floats:
+    def _asks_revenue(self, goal: Goal) -> Flags:
         return goal.wish(self.case, "revenue") + goal.wish(self.case, "previous_revenue") > 0
 
     def _cost(self, goal: Goal, price: Floats) -> Floats:

@@ -17,6 +17,7 @@ from flexiramp.market.model import VARIABLES, Model, load_dispatch, load_offers,
 from flexiramp.progress import Progress
 from flexiramp.solvers import NoSolutionInTime, Outcome, ReportedInfeasible, solve
 
+_START_SHARES = (0.0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1.0)
 _HOLD = 1e-6
 """The tie-break may lose this share of λ. An absolute slack would swallow the paper's λ whole."""
 
@@ -39,7 +40,10 @@ def solve_printed(problem: Problem, solver: str, time_limit: float, progress: Pr
 
     level = 0.0 if first.objective < 1e-5 else min(first.objective / SCALE, 1.0)
     progress(f"λ is {level:.6g}; choosing among equal plans")
-    second = _break_tie(m, problem, level, solver, time_limit)
+    hopeless = (
+        first.status == "best found" and problem.tie_break == "pareto"
+    )  # a harder solve than the one that ran out
+    second = None if hopeless else _break_tie(m, problem, level, solver, time_limit)
     offers, plan, satisfaction = _finish(m, problem, level)
     bound = 1.0 if first.bound is None else min(max(first.bound / SCALE, satisfaction), 1.0)
     return Compromise(
@@ -59,27 +63,39 @@ def _at_fixed_prices(problem: Problem, price: Floats) -> tuple[Plans, MaxMin]:
     return plans, MaxMin(plans, plans.memberships())
 
 
-def _goals_reach(m: Model, problem: Problem, level: float) -> bool:
+def _load_point(m: Model, problem: Problem, level: float, offers: Offers, plan: Dispatch) -> bool:
+    """Set the model's variables, and say whether the goals then reach this level."""
+    load_dispatch(m, problem.case, plan)
+    load_offers(m, problem.case, offers)
+    load_satisfaction(m, level)
     return all(pyo.value(m.progress[goal.name]) >= goal.shape.progress(level) - 1e-11 for goal in problem.goals)
 
 
 def _load_start(m: Model, problem: Problem) -> bool:
-    """Give the solver a first point: the best plan at floor prices, with the prices raised to match its λ if the
-    goals allow. False if even that is infeasible. The solver still has to prove, or beat, the point's λ.
+    """Give the solver a first point, which it must still prove or beat. False if none was found.
+
+    It tries all offers at one share of their bands, for rising shares while λ improves.
     """
-    case, bands = problem.case, problem.bands
-    plans, max_min = _at_fixed_prices(problem, bands.floor)
-    x = plans.point_of(problem.at_floor, Offers.of(case, bands.floor))
-    plans.restrict(x)
-    x = cheapest(plans, max_min, max_min.search(x).x)
-    offers, plan = plans.read(x, 0.0)
-    load_dispatch(m, case, plan)
-    for level in (max(max_min.satisfaction(x) - 1e-10, 0.0), 0.0):
-        load_offers(m, case, offers.replace(price=bands.at(problem.price_shape.progress(level))))
-        load_satisfaction(m, level)
-        if _goals_reach(m, problem, level):
-            return True
-    return False
+    case, bands, shape = problem.case, problem.bands, problem.price_shape
+    best: tuple[float, Offers, Dispatch] | None = None
+    for share in _START_SHARES:
+        plans, max_min = _at_fixed_prices(problem, bands.at(share))
+        x = plans.point_of(problem.at_floor, Offers.of(case, plans.bands.floor))
+        plans.restrict(x)
+        x = cheapest(plans, max_min, max_min.search(x).x)
+        offers, plan = plans.read(x, 0.0)
+        reached = max(max_min.satisfaction(x) - 1e-10, 0.0)
+        # Prices may need raising to the level that the goals reach, which the goals may or may not bear.
+        for level in (reached, min(reached, shape.degree(share))):
+            raised = offers.replace(price=bands.at(max(share, shape.progress(level))))
+            if _load_point(m, problem, level, raised, plan):
+                break
+        else:
+            continue
+        if best is not None and level < best[0] + PROOF:
+            break
+        best = level, raised, plan
+    return best is not None and _load_point(m, problem, *best)
 
 
 def _break_tie(m: Model, problem: Problem, level: float, solver: str, time_limit: float) -> Outcome | None:

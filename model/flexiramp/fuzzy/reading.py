@@ -45,7 +45,8 @@ class Reading:
         for name in changes.keys() - set(known):
             raise InputError(f"Unknown setting {name!r}; a reading has {', '.join(known[1:])}")
         changed = [f"{name}={value}" for name, value in changes.items() if value != getattr(self, name)]
-        return dataclasses.replace(self, **{"name": ", ".join([self.name, *changed])} | changes)
+        changes.setdefault("name", ", ".join([self.name, *changed]))
+        return dataclasses.replace(self, **changes)
 
 
 _AS_WRITTEN = Reading(

@@ -68,8 +68,8 @@ class Program:
         reduced = self.cost - self.matrix.T @ dual
         for price, lower, upper in ((dual, self.row_lower, self.row_upper), (reduced, self.lower, self.upper)):
             side = np.where(price > 0, lower, upper)
-            bound += price @ np.where(np.isfinite(side) | (np.abs(price) > 1e-7), side, 0.0)
-        return float(bound)
+            bound += float(price @ np.where(np.isfinite(side) | (np.abs(price) > 1e-7), side, 0.0))
+        return bound
 
     def violation(self, x: Floats) -> float:
         """How far `x` lies outside its worst bound or row."""

@@ -103,7 +103,7 @@ def _add_awards(lp: Builder, case: Case, offers: Offers) -> None:
         return award
 
     most = np.minimum(case.reserve_max, case.highest)
-    add("reserve", case.reserve, case.online, most, case.reserve_price, rules.price_cap)
+    add("reserve", case.reserve, case.online, most, case.reserve_price, rules.reserve_shortfall_price)
     directions = zip(("flex_up", "flex_down"), case.flex_required, (offers.ramp_up, offers.ramp_down), strict=True)
     for name, required, offer in directions:
         award = add(name, required, case.flex_eligible, np.inf, 0.0, rules.flex_shortfall_price)

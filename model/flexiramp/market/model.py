@@ -308,8 +308,15 @@ def add_objective(m: Model, case: Case) -> None:
     rules = case.settings
     m.energy_cost = pyo.Expression(expr=pyo.quicksum(m.price[key] * m.accepted[key] for key in m.block_hours))
     m.reserve_cost = pyo.Expression(expr=pyo.quicksum(m.reserve_price[key] * m.reserve[key] for key in m.reserve))
-    at_cap = sum(pyo.quicksum(short.values()) for short in (m.shortage, m.surplus, m.reserve_shortfall))
-    flex_short = sum(pyo.quicksum(short.values()) for short in (m.flex_up_shortfall, m.flex_down_shortfall))
-    m.shortfall_cost = pyo.Expression(expr=(rules.price_cap or 0) * at_cap + rules.flex_shortfall_price * flex_short)
+    penalties = (
+        (rules.price_cap, m.shortage),
+        (rules.price_cap, m.surplus),
+        (rules.reserve_shortfall_price, m.reserve_shortfall),
+        (rules.flex_shortfall_price, m.flex_up_shortfall),
+        (rules.flex_shortfall_price, m.flex_down_shortfall),
+    )
+    m.shortfall_cost = pyo.Expression(
+        expr=pyo.quicksum(price * mw for price, short in penalties for mw in short.values())
+    )
     no_load = float((case.no_load_cost * case.online).sum())
     m.cost = pyo.Objective(expr=m.energy_cost + m.reserve_cost + m.shortfall_cost + no_load)

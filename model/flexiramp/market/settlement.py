@@ -22,9 +22,12 @@ def iso_cost(case: Case, offers: Offers, dispatch: Dispatch) -> float:
 
 
 def shortfall_cost(case: Case, dispatch: Dispatch) -> float:
-    at_cap = dispatch.shortage.sum() + dispatch.surplus.sum() + dispatch.reserve_shortfall.sum()
-    flex = dispatch.flex_up_shortfall.sum() + dispatch.flex_down_shortfall.sum()
-    return float((case.settings.price_cap or 0.0) * at_cap + case.settings.flex_shortfall_price * flex)
+    rules = case.settings
+    return float(
+        (rules.price_cap or 0.0) * (dispatch.shortage + dispatch.surplus).sum()
+        + (rules.reserve_shortfall_price or 0.0) * dispatch.reserve_shortfall.sum()
+        + rules.flex_shortfall_price * (dispatch.flex_up_shortfall + dispatch.flex_down_shortfall).sum()
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Tables, figures and the HTML page. Matplotlib is imported only when a figure is made."""
 
-from flexiramp.report.page import Bullets, Chart, Facts, Section, Table, render_page
+from flexiramp.report.page import Bullets, Chart, Facts, Part, Section, Table, render_page
 from flexiramp.report.style import COLOURS, GREY, figure_style, label, legend, new_figure, save_figure
 from flexiramp.report.versions import versions
 
@@ -10,6 +10,7 @@ __all__ = [
     "Bullets",
     "Chart",
     "Facts",
+    "Part",
     "Section",
     "Table",
     "figure_style",

@@ -35,7 +35,7 @@ def _names(names: tuple[str, ...]) -> Any:
     return np.array(names, dtype=object)
 
 
-def stack(column: str, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+def stack(column: str, tables: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
     """One table under another, with a first column that says which each row came from."""
     return pd.concat(tables, names=[column]).reset_index(level=0).reset_index(drop=True)
 

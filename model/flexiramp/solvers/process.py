@@ -41,7 +41,7 @@ def run_program(command: list[str], folder: Path | None, seconds: float | None) 
     """
     environment = {name: text for name, text in os.environ.items() if name not in ("couenne_options", "bonmin_options")}
     environment |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile() as log, _process_group() as group:
+    with tempfile.TemporaryFile() as log, process_group() as group:
         try:
             process = subprocess.Popen(
                 command,
@@ -74,7 +74,7 @@ def _ends_within(process: subprocess.Popen[bytes], seconds: float | None) -> boo
 
 
 @contextmanager
-def _process_group() -> Iterator[int | None]:
+def process_group() -> Iterator[int | None]:
     """A new process group, all of which dies when the block ends or when Python does, however it does.
 
     A solver on PATH is often a wrapper script, so killing the one child is not enough. The group's first member is a

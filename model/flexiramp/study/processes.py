@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from flexiramp.errors import FlexirampError, SolverError
-from flexiramp.solvers.process import Run, _process_group
+from flexiramp.solvers.process import Run, process_group
 from flexiramp.study.design import Task
 from flexiramp.study.store import Outcome
 
@@ -45,7 +45,7 @@ class _Worker:
                 stdout=subprocess.PIPE,
                 stderr=self._log,
                 env=os.environ | path | dict.fromkeys(_THREAD_COUNTS, "1"),
-                process_group=held.enter_context(_process_group()),
+                process_group=held.enter_context(process_group()),
             )
             self._held = held.pop_all()
 

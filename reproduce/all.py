@@ -1,0 +1,69 @@
+"""Replicate the paper: `python -m reproduce.all`."""
+
+import argparse
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from flexiramp.cli import guarded
+from flexiramp.cli.terminal import ProgressLines, say
+from flexiramp.files import check_writable, replace_folder
+from flexiramp.solvers import find_solver
+from reproduce.parts import FIGURES, PARTS
+from reproduce.publish import verdicts, write_all, write_figures
+from reproduce.runs import Runs
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m reproduce.all",
+        description="Recompute the paper's tables and figures, and give a verdict on each.",
+    )
+    parser.add_argument("--out", metavar="DIR", help="folder for the results (default: replication)")
+    parser.add_argument(
+        "--solver",
+        type=str.lower,
+        choices=("scip", "couenne", "bonmin"),
+        help="solver for the as-run MINLP (default: couenne if it is installed, else scip)",
+    )
+    chosen = parser.add_mutually_exclusive_group()
+    chosen.add_argument("--only", nargs="+", choices=PARTS, metavar="PART", help=f"any of: {', '.join(PARTS)}")
+    chosen.add_argument("--figures", action="store_true", help="write only the figures (by default to paper_figures)")
+    return parser
+
+
+def replicate(args: argparse.Namespace) -> int:
+    folder = Path(args.out or ("paper_figures" if args.figures else "replication"))
+    check_writable(folder)
+    if args.solver:
+        find_solver(args.solver)
+    runs = Runs(solver=args.solver, progress=ProgressLines())
+    wanted = FIGURES if args.figures else args.only or PARTS
+    outputs, seconds = {}, {}
+    for name in (name for name in PARTS if name in wanted):
+        started = time.perf_counter()
+        outputs[name] = PARTS[name](runs)
+        seconds[name] = time.perf_counter() - started
+
+    runs.progress("writing the results")
+    if args.figures:
+        with replace_folder(folder, kind="figures", users_files="overwrite") as staging:
+            write_figures(list(outputs.values()), staging)
+        say(f"Figures: {folder.resolve()}")
+        return 0
+    with replace_folder(folder, kind="replication") as staging:
+        write_all(outputs, seconds, runs, staging)
+    table = verdicts(list(outputs.values()))
+    width = max(map(len, table["item"]), default=0)
+    say("\n".join(["", *(f"{item:<{width}}  {verdict}" for item, verdict, _ in table.itertuples(index=False)), ""]))
+    say(f"Report: {(folder / 'report.html').resolve()}")
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return guarded(lambda: replicate(_parser().parse_args(argv)))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,64 @@
+import json
+import re
+import subprocess
+import sys
+from importlib import resources
+
+import pytest
+
+from reproduce.all import main
+from reproduce.parts import FIGURES
+
+
+@pytest.fixture(scope="module")
+def replication(tmp_path_factory):
+    """The README's command, run from outside the checkout."""
+    folder = tmp_path_factory.mktemp("elsewhere")
+    command = [sys.executable, "-m", "reproduce.all", "--solver", "scip"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8", errors="replace", check=False)
+    assert done.returncode == 0, done.stderr
+    return folder / "replication", done
+
+
+def test_the_run_shows_progress_and_ends_with_the_verdicts_and_the_report(replication):
+    folder, done = replication
+    assert "as-run, round 1" in done.stderr
+    assert re.search(r"Table 8: dispatch +reproduced up to a tie", done.stdout)
+    assert "not reproduced" not in done.stdout
+    assert done.stdout.splitlines()[-1] == f"Report: {(folder / 'report.html').resolve()}"
+
+
+@pytest.mark.parametrize("number", range(4, 9))
+def test_a_second_run_gives_the_stored_tables_to_the_byte(replication, number):
+    stored = resources.files("reference_results") / "computed" / f"table{number}.csv"
+    assert (replication[0] / f"table{number}.csv").read_text() == stored.read_text()
+
+
+def test_every_figure_is_written_as_pdf_and_png(replication):
+    for name in FIGURES:
+        assert (replication[0] / "paper_figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert (replication[0] / "paper_figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_report_stands_alone_and_records_how_it_was_made(replication):
+    page = (replication[0] / "report.html").read_text(encoding="utf-8")
+    assert {source[:5] for source in re.findall(r'(?:src|href)="([^#"][^"]*)"', page)} == {"data:"}
+    assert page.count("<img") == len(FIGURES)
+    summary = json.loads((replication[0] / "summary.json").read_text(encoding="utf-8"))
+    assert summary["solvers"]["as-run"] in page
+    assert summary["versions"]["pyomo"] in page
+    assert sum("below our EPEC" in item for item in summary["verdicts"]) == 3
+
+
+def test_one_part_can_be_made_alone(tmp_path):
+    assert main(["--only", "figure7", "table1", "--out", str(tmp_path)]) == 0
+    made = {path.name for path in tmp_path.rglob("[a-z]*.*")}
+    assert made == {"figure7.pdf", "figure7.png", "table1.csv", "verdicts.csv", "summary.json", "report.html"}
+
+
+def test_a_missing_solver_is_explained_and_writes_nothing(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setenv("IDAES_DATA", str(tmp_path))
+    assert main(["--solver", "couenne", "--out", str(tmp_path / "out")]) == 4
+    assert "idaes get-extensions" in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
