@@ -9,7 +9,6 @@ from flexiramp.epec.options import Effort
 from flexiramp.epec.structure import is_merit_order, work_scale
 
 _GRID, _GRIDS = 13, 3
-_FIRST_SWEEPS = 6
 COARSE_STEPS = 4
 
 
@@ -19,18 +18,16 @@ def search_hours(game: Game, effort: Effort, starts: list[Floats], clock: Clock)
     Where the market does not clear by merit order the answer is only a first profile, and gets less work.
     """
     scale, exact = min(1.0, 1.2 * work_scale(game.case)), is_merit_order(game)
-    sweeps = round(scale * (effort.sweeps if exact else min(effort.sweeps, _FIRST_SWEEPS)))
+    sweeps = round(scale * effort.sweeps)
     search = _Search(game, clock, starts[0])
     search.take_turns(starts[:1], sweeps, game.tick)
-    search.try_common_levels(int(np.clip(round(scale * effort.sweeps / 2), 1, _GRIDS)))
-    if not exact:
-        return search.price, False
-    search.take_turns([search.price, *starts[1:]], sweeps, game.tick)
+    search.try_common_levels(max(1, round(scale * _GRIDS)))
+    search.take_turns([search.price, *starts[1 : None if exact else 1]], sweeps, game.tick)
     # A price war fought a tick at a time takes thousands of turns to come round, so it is also fought in long steps.
     for steps in (COARSE_STEPS, 4 * COARSE_STEPS):
         if not search.cycled:
             search.take_turns([search.price], 2 * sweeps, max(game.tick, game.bands.width.mean() / steps))
-    search.descend(round(effort.descents * scale**2))
+    search.descend(round(effort.descents * scale**2 * exact))
     return search.price, search.cycled
 
 

@@ -133,7 +133,9 @@ class _Responder:
         merit, hours, offers = MeritOrder(self.game), np.arange(self.game.case.n_hours), self.best.offers
         price, profit = merit.respond(hours, offers.price, self.leader, self.game.tick)
         self.hourly_bound = merit.bound(hours, offers.price, self.leader)
-        for hour in np.flatnonzero(self.hourly_bound - profit > self.game.hourly_tolerance(self.leader) + 1e-6):
+        for hour in np.flatnonzero(
+            self.hourly_bound - profit > self.game.hourly_tolerance(self.leader) + 1e-6
+        ).tolist():
             tied, earned = merit.try_ties(hour, offers.price[hour], self.leader)
             if earned > profit[hour]:
                 price[hour], profit[hour] = tied, earned

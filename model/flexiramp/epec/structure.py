@@ -28,8 +28,10 @@ def reserve_is_idle(game: Game) -> bool:
         return True
     if np.ptp(case.reserve_price) > 0 or case.reserve_price[0] < 0:
         return False
-    if cap is not None and (case.network or game.bands.floor.min() <= -cap or case.reserve_price[0] >= cap):
-        return False  # output may then exceed demand, or reserve be left short
+    if cap is not None and (case.network or game.bands.floor.min() <= -cap):
+        return False  # output may then exceed demand
+    if (short := case.settings.reserve_shortfall_price) is not None and case.reserve_price[0] >= short:
+        return False
     if (case.flex_required[0] > 0).any():
         return False  # it competes with reserve for headroom
     looks_back = case.settings.headroom == "previous-hour"
