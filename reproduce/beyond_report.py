@@ -14,7 +14,7 @@ def _chart(found: Beyond) -> Chart:
     by_offers = dict(list(found.prices.groupby("offers", sort=False)))
     lines = [price.plot(100 * rows["wind_error"], rows["flex_up_price"], ".-")[0] for rows in by_offers.values()]
     price.set(title="(a) Day-ahead price", ylabel="upward flexiramp, mean ($/MW)")
-    legend(price, lines, [f"offers: {name}" for name in by_offers], loc="upper left")
+    legend(price, lines, [f"offers: {name!s}" for name in by_offers], loc="upper left")
 
     def estimates(axes: Any, measure: str, product: str, shift: float, scale: float, colour: str) -> Any:
         rows = found.real_time[(found.real_time["measure"] == measure) & (found.real_time["product"] == product)]

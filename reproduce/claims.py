@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flexiramp.arrays import Floats
 from flexiramp.case import Case
 from flexiramp.market import Offers, clear, settle
 from reproduce import published
@@ -29,8 +30,8 @@ def ramp_prices(runs: Runs) -> Output:
     return Output("Claim: the ramp prices are zero", [], [finding])
 
 
-def cheap_capacity(case: Case) -> np.ndarray:
-    """For each hour, the megawatts that can be offered at or below μ: first blocks, and second ones that cost nothing."""
+def cheap_capacity(case: Case) -> Floats:
+    """Each hour's megawatts that can be offered at or below μ: first blocks, and second ones that cost nothing."""
     cheap = (case.block_rank == 0) | ((case.block_rank == 1) & (case.cost_price <= 0))
     return (cheap * case.block_mw).sum(axis=1)
 

@@ -99,7 +99,10 @@ def make(runs: Runs) -> Output:
         Table(owners.drop(columns="tolerance"), "By owner.", money),
         Bullets(comparison.notes),
         "Each reading is set against the EPEC on the opening bands, with the ramp limits that the reading clears with.",
-        Table(claims, formats=dict.fromkeys(claims.filter(like="cost"), ",.0f") | {"epec_regret_share": ".1%"}),
+        Table(
+            claims,
+            formats=dict.fromkeys(list(claims.filter(like="cost").columns), ",.0f") | {"epec_regret_share": ".1%"},
+        ),
     ]
     tables = {"comparison": table, "comparison_owners": owners, "claim_by_reading": claims}
     return Output("Fuzzy against the EPEC", parts, [cost, *each], tables, {"comparison": _chart(comparison)})
