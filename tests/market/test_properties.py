@@ -46,6 +46,17 @@ def test_the_matrix_gives_what_the_pyomo_model_gives(seed):
         assert_allclose(getattr(fast.prices, name), getattr(stated.prices, name), atol=1e-6, err_msg=name)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_leaving_far_blocks_out_of_the_solver_changes_nothing(seed, monkeypatch):
+    case = market(seed, units=40, hours=6)
+    whole = clear(case)
+    monkeypatch.setattr("flexiramp.lp.sifting._WIDE", 0)
+    sifted = clear(case)
+    assert_allclose(sifted.dispatch.output, whole.dispatch.output, atol=1e-6)
+    for name in PUBLISHED:
+        assert_allclose(getattr(sifted.prices, name), getattr(whole.prices, name), atol=1e-6, err_msg=name)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_falling_offers_cost_the_same_in_both_forms(seed):
     case = market(seed, falling=True, blocks=3)

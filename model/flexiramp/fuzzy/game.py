@@ -1,6 +1,7 @@
 """The game of Figure 7: the players agree on offers, the ISO clears, and the prices feed the next round."""
 
 import dataclasses
+import logging
 import time
 from collections.abc import Mapping, Sequence
 
@@ -106,6 +107,11 @@ class _Table:
         name = find_solver(solver).name
         if name != "highs":
             self.solver, self.formulation = name, formulation or "printed"
+            if formulation is None and self.reading.revenue_dispatch == "own":
+                logging.getLogger(__name__).warning(
+                    "%s gets the printed formulation, which is slow past a few hours; omit it for the reduced one",
+                    name,
+                )
         elif formulation == "printed" or self.reading.revenue_dispatch == "previous":
             raise InputError("HiGHS cannot solve the printed formulation, which is nonlinear; choose scip or couenne")
 

@@ -50,8 +50,8 @@ class Face:
         least = np.where(x - program.lower <= ACTIVE, -np.inf, program.cost)
         most = np.where(program.upper - x <= ACTIVE, np.inf, program.cost)
         rows, columns = np.zeros(len(x), dtype=bool), np.zeros(len(dual), dtype=bool)
-        duals = Program(np.zeros(len(dual)), lower, upper, columns, program.matrix.T.tocsr(), least, most, rows)
-        return cls(duals, dual)
+        binding = sparse.diags_array((lower < upper).astype(float)) @ program.matrix  # other rows' duals are zero
+        return cls(Program(np.zeros(len(dual)), lower, upper, columns, binding.T.tocsr(), least, most, rows), dual)
 
     def is_free(self, columns: Ints) -> Flags:
         """Whether each column may still move."""

@@ -51,12 +51,13 @@ class Program:
 
     def part(self, rows: Flags, columns: Flags) -> Program:
         """The program on these rows and columns alone, without family names."""
+        matrix = self.matrix if rows.all() else self.matrix[np.flatnonzero(rows)]
         return Program(
             self.cost[columns],
             self.lower[columns],
             self.upper[columns],
             self.integer[columns],
-            self.matrix[np.flatnonzero(rows)][:, np.flatnonzero(columns)],
+            matrix if columns.all() else matrix[:, np.flatnonzero(columns)],
             self.row_lower[rows],
             self.row_upper[rows],
             self.lazy[rows],
@@ -96,7 +97,7 @@ class Builder:
     @staticmethod
     def _number(store: list[tuple[Any, ...]], where: ArrayLike, *data: ArrayLike) -> Ints:
         present, *values = np.broadcast_arrays(np.asarray(where, dtype=bool), *data)
-        index = np.full(present.shape, ABSENT)
+        index = np.full(present.shape, ABSENT, dtype=np.int32)
         index[present] = sum(len(earlier[0]) for earlier in store) + np.arange(present.sum())
         store.append(tuple(value[present] for value in values))
         return index
@@ -126,15 +127,18 @@ class Builder:
 
     def add_terms(self, rows: ArrayLike, columns: ArrayLike, coefficient: ArrayLike = 1.0) -> None:
         """Add `coefficient * column` to each row; the three broadcast together, and absent members are skipped."""
-        row, column, value = np.broadcast_arrays(rows, columns, coefficient)
+        row, column = np.asarray(rows, dtype=np.int32), np.asarray(columns, dtype=np.int32)
+        value = np.asarray(coefficient, dtype=float)
         keep = (row != ABSENT) & (column != ABSENT) & (value != 0)
-        self._entries.append((value[keep], row[keep].astype(np.int32), column[keep].astype(np.int32)))
+        self._entries.append(tuple(np.broadcast_to(part, keep.shape)[keep] for part in (value, row, column)))
 
     def program(self) -> Program:
         cost, lower, upper, integer = (np.concatenate(parts) for parts in zip(*self._column_data, strict=True))
         row_lower, row_upper, lazy = (np.concatenate(parts) for parts in zip(*self._row_data, strict=True))
         value, row, column = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        matrix = sparse.csr_array((value.astype(float), (row, column)), shape=(len(lazy), len(cost)))
+        matrix = sparse.csr_array((value, (row, column)), shape=(len(lazy), len(cost)))
         matrix.eliminate_zeros()
-        cost, lower, upper, row_lower, row_upper = (a.astype(float) for a in (cost, lower, upper, row_lower, row_upper))
+        cost, lower, upper, row_lower, row_upper = (
+            np.asarray(a, float) for a in (cost, lower, upper, row_lower, row_upper)
+        )
         return Program(cost, lower, upper, integer, matrix, row_lower, row_upper, lazy, self.columns, self.rows)

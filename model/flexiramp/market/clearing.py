@@ -9,6 +9,7 @@ from flexiramp.arrays import Floats
 from flexiramp.case import Case
 from flexiramp.errors import InfeasibleError, SolverError
 from flexiramp.lp import Face, Program, Simplex, Solution, pick
+from flexiramp.lp.sifting import solve_from_guess
 from flexiramp.market.diagnosis import explain_infeasibility
 from flexiramp.market.matrix import add_block_order, build_matrix
 from flexiramp.market.offers import Bands, Offers, falls, price_bands
@@ -92,8 +93,22 @@ def _within(program: Program, lower: Floats, upper: Floats) -> Program:
     return program.replace(lower=least, upper=most)
 
 
+def _merit_order_duals(program: Program, case: Case, offers: Offers) -> Floats:
+    """A guess at the duals: each hour's price if nothing but the balance mattered."""
+    order = np.argsort(offers.price, axis=1)
+    offered = np.take_along_axis(case.fill(case.highest) - case.fill(case.lowest), order, axis=1).cumsum(axis=1)
+    marginal = (offered[:, :-1] < (case.demand - case.lowest.sum(axis=1))[:, None]).sum(axis=1)
+    hours = np.arange(case.n_hours)
+    dual = np.zeros(len(program.lazy) + 1)
+    dual[program.rows["balance"]] = offers.price[hours, order[hours, marginal], None]
+    return dual[:-1]
+
+
 def _solve(program: Program, case: Case, offers: Offers, customised: bool, time_limit: float | None) -> Solution:
-    solution = Simplex(program).solve(time_limit)
+    if program.integer.any():
+        solution = Simplex(program).solve(time_limit)
+    else:
+        solution = solve_from_guess(program, _merit_order_duals(program, case, offers))
     if solution.status == "infeasible":
         cause = explain_infeasibility(case, offers)
         if cause is None and not customised:
