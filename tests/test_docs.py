@@ -6,20 +6,28 @@ The words after a code fence say what to do with the block:
 """
 
 import argparse
+import dataclasses
 import inspect
 import re
 import shlex
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import flexiramp as fr
 from flexiramp.cli import main
 from flexiramp.cli.arguments import build_parser
+from flexiramp.fuzzy import LINEAR
+from flexiramp.fuzzy.printed_model import build_printed_model
+from flexiramp.fuzzy.problem import Problem
+from flexiramp.market import Prices, clear, opening_bands
+from random_markets import random_market
 
 ROOT = Path(__file__).parents[1]
 BOTH = ("sh", "python")
 PAGES = {"docs/tutorial.md": BOTH, "docs/commands.md": ("sh",), "docs/api.md": ("python",)}
+PAGES |= dict.fromkeys(("README.md", "docs/fuzzy.md"), ("python",))
 """Each page, and the languages of it that are run."""
 
 
@@ -92,3 +100,39 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def cells(page, column):
+    """The names in backticks under this heading, in every table of the page."""
+    names = set()
+    for table in re.findall(r"(?:^\|.*\n)+", read(page), re.MULTILINE):
+        header, _, *rows = ([cell.strip() for cell in re.split(r"(?<!\\)\|", line)] for line in table.splitlines())
+        if column in header:
+            names |= {name for row in rows for name in re.findall(r"`(\w+)`", row[header.index(column)])}
+    return names
+
+
+def test_the_formulation_names_every_row_of_the_model_and_every_price():
+    model = fr.build_model(random_market(0, flex=True, buses=3), binaries=True)
+    named = cells("docs/formulation.md", "Name")
+    assert {row.name for row in model.component_objects(pyo.Constraint)} <= named
+    assert all(model.component(name) is not None for name in named)
+    prices = {field.name for field in dataclasses.fields(Prices)} - {"energy_low", "energy_high"}
+    assert cells("docs/formulation.md", "Dual, in `Prices`") == prices
+
+
+def test_the_fuzzy_page_names_parts_of_the_printed_model():
+    case = fr.load_example("paper").select_hours(0, 2)
+    plan = clear(case).dispatch
+    model = build_printed_model(Problem(case, opening_bands(case), (), LINEAR, "pareto", plan.accepted, plan))
+    named = cells("docs/fuzzy.md", "In the printed model")
+    assert named
+    assert all(model.component(name) is not None for name in named)
+
+
+@pytest.mark.parametrize(
+    "page", sorted(str(path.relative_to(ROOT)) for path in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
+)
+def test_links_lead_to_files_that_exist(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", read(page))
+    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []
