@@ -87,8 +87,12 @@ def _play(case: Any, reading: Any, **options: Any) -> Work:
     from flexiramp.fuzzy import run_fuzzy
 
     def work() -> dict[str, Any]:
-        agreed = run_fuzzy(case, reading, **options).last.compromise
-        size = {"units": case.n_units, "hours": case.n_hours}
+        started = time.perf_counter()
+        steps: dict[str, float] = {}
+        game = run_fuzzy(case, reading, progress=lambda step: steps.update({step: time.perf_counter()}), **options)
+        agreed = game.last.compromise
+        to_lambda = next(at for step, at in steps.items() if "choosing among equal plans" in step) - started
+        size = {"units": case.n_units, "hours": case.n_hours, "seconds_to_lambda": to_lambda}
         return {"lambda": agreed.satisfaction, "bound": agreed.bound, "status": agreed.status} | size
 
     return work
@@ -113,8 +117,7 @@ def epec(data: Path) -> Work:
     def work() -> dict[str, Any]:
         found = solve_epec(case)
         regrets = found.regrets
-        shares = {"regret": regrets.total_found, "bound": regrets.total_bound}
-        return {"status": found.status} | {name: value / regrets.total_profit for name, value in shares.items()}
+        return {"status": found.status, "regret": regrets.total_found / regrets.total_profit}
 
     return work
 

@@ -94,16 +94,16 @@ def reduction(bench: Bench) -> Iterator[Row]:
         printed = bench.measure("paper_round", solver=solver, time_limit=round(200 * ours["seconds"]))
         if printed["lambda"] > ours["bound"] + 1e-5 or printed["bound"] < ours["lambda"] - 1e-4:
             raise FlexirampError(f"The printed form on {solver} contradicts the reduced form's bracket")
-        ratio, unfinished = printed["seconds"] / ours["seconds"], printed["status"] != "optimal"
+        ratio, unfinished = printed["seconds_to_lambda"] / ours["seconds_to_lambda"], printed["status"] != "optimal"
         figure = (
             f"over {ratio:.0f} (λ in {printed['lambda']:.4f}-{printed['bound']:.4f})" if unfinished else f"{ratio:.0f}"
         )
-        yield f"printed form on {solver}: its time over the reduced form's", figure, "100 or more", ratio >= 100
+        yield f"printed form on {solver}: time to prove λ, over the reduced form's", figure, "100 or more", ratio >= 100
 
 
 def epec(bench: Bench) -> Iterator[Row]:
     ours = bench.measure("epec")
-    figure = f"{ours['seconds']:.0f} ({ours['status']}; regret {ours['regret']:.1%}-{ours['bound']:.1%} of profit)"
+    figure = f"{ours['seconds']:.0f} ({ours['status']}; regret found {ours['regret']:.1%} of profit)"
     yield "epec, RTS fleet, 5 owners, 24 hours: seconds", figure, "120 or less", ours["seconds"] <= 120
 
 

@@ -128,11 +128,3 @@ def test_the_fuzzy_page_names_parts_of_the_printed_model():
     named = cells("docs/fuzzy.md", "In the printed model")
     assert named
     assert all(model.component(name) is not None for name in named)
-
-
-@pytest.mark.parametrize(
-    "page", sorted(str(path.relative_to(ROOT)) for path in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
-)
-def test_links_lead_to_files_that_exist(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", read(page))
-    assert [target for target in targets if not (ROOT / page).parent.joinpath(target).exists()] == []

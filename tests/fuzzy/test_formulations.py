@@ -65,6 +65,16 @@ def test_the_order_of_units_changes_no_compromise(seed):
     assert_allclose(first.clearing.dispatch.output[:, order], second.clearing.dispatch.output, atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_leaving_far_blocks_out_of_the_solver_changes_no_satisfaction(seed, monkeypatch):
+    case = random_market(seed, units=30, hours=4)
+    whole = run_fuzzy(case, ONE_ROUND).last
+    monkeypatch.setattr("flexiramp.lp.sifting._WIDE", 0)
+    sifted = run_fuzzy(case, ONE_ROUND).last
+    assert sifted.compromise.status == "optimal"
+    assert sifted.satisfaction == pytest.approx(whole.satisfaction, abs=1e-5)
+
+
 def test_where_the_reduction_fails_it_says_so_and_uses_the_printed_form():
     game = run_fuzzy(market(2), ONE_ROUND.replace(revenue_dispatch="previous"), formulation="reduced")
     assert game.last.compromise.formulation == "printed"

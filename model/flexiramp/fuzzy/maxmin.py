@@ -17,6 +17,7 @@ from scipy import sparse
 from flexiramp.arrays import Floats, finite
 from flexiramp.fuzzy.shapes import Shape
 from flexiramp.lp import Program, Simplex, Solution
+from flexiramp.lp.sifting import Sieve, from_guess
 
 TOLERANCE = 1e-6
 """The width at which a search closes its bracket."""
@@ -72,7 +73,7 @@ class MaxMin:
         self._size = np.where(size > 0, size, np.maximum(abs(memberships.gain) @ extent, 1.0))
         self.worth = float(self._size.max())
         """What the whole range of λ is taken to be worth, so that duals come out on the scale of prices."""
-        self._warm: Simplex | None = None
+        self._warm: Simplex | Sieve | None = None
 
     def degrees(self, x: Floats) -> Floats:
         of = self._of
@@ -114,12 +115,13 @@ class MaxMin:
         if program.integer.any():
             limit = self.deadline - time.monotonic()
             return Simplex(program, **{"mip_abs_gap": self.worth * TOLERANCE / 4} | options).solve(min(limit, 1e9))
-        if self._warm is None:
+        if self._warm is None and self.space.guide is None:
             self._warm = Simplex(program)
-            if self.space.guide is not None:  # start from the guide's own optimum, found without the dense rows
-                unbound = np.where(np.arange(len(program.lazy)) < len(self._size), -np.inf, program.row_lower)
-                self._warm.update(program.replace(cost=self._guide(program), row_lower=unbound))
-                self._warm.solve()
+        elif self._warm is None:  # start from the guide's own optimum, found without the dense rows
+            unbound = np.where(np.arange(len(program.lazy)) < len(self._size), -np.inf, program.row_lower)
+            guided = program.replace(cost=self._guide(program), row_lower=unbound)
+            self._warm = from_guess(guided, Simplex(guided).solve().dual)
+            self._warm.solve()
         self._warm.update(program)
         return self._warm.solve()
 

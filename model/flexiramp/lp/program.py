@@ -72,11 +72,14 @@ class Program:
             bound += float(price @ np.where(np.isfinite(side) | (np.abs(price) > 1e-7), side, 0.0))
         return bound
 
+    def outside(self, x: Floats) -> Floats:
+        """How far `x` lies outside each row; negative inside."""
+        activity = self.matrix @ x
+        return np.maximum(self.row_lower - activity, activity - self.row_upper)
+
     def violation(self, x: Floats) -> float:
         """How far `x` lies outside its worst bound or row."""
-        activity = self.matrix @ x
-        gaps = (self.lower - x, x - self.upper, self.row_lower - activity, activity - self.row_upper)
-        return float(max(gap.max(initial=0.0) for gap in gaps))
+        return float(max(gap.max(initial=0.0) for gap in (self.lower - x, x - self.upper, self.outside(x))))
 
 
 class Builder:

@@ -11,78 +11,99 @@ import numpy as np
 
 from flexiramp.arrays import Flags, Floats, Ints
 from flexiramp.lp.program import Program
-from flexiramp.lp.simplex import FEASIBILITY, Simplex, Solution
+from flexiramp.lp.simplex import FEASIBILITY, Simplex, Solution, strategy
 
 _WIDE = 20_000
 _FIRST_SHARE = 0.05
 _WIDENING = 3
 
 
-def solve_from_guess(program: Program, guess: Floats) -> Solution:
-    """The optimum of a linear program. A poor guess costs only time."""
-    found = _Sieve(program, guess).solve() if len(program.cost) >= _WIDE else None
-    return found or Simplex(program).solve()
+def from_guess(program: Program, guess: Floats) -> "Simplex | Sieve":
+    """A warm solver for a linear program. A poor guess costs only time."""
+    return Sieve(program, guess) if len(program.cost) >= _WIDE else Simplex(program)
 
 
-class _Sieve:
+class Sieve:
     """HiGHS holds steps from the guess's own answer, so a column that it lacks is simply a step of zero."""
 
     def __init__(self, program: Program, guess: Floats) -> None:
         self.program = program
         reduced = program.cost - program.matrix.T @ guess
         side = np.where(reduced < 0, program.upper, program.lower)
-        self.origin = np.where(np.isfinite(side), side, np.clip(0.0, program.lower, program.upper))
-        self.distance = np.where(np.isfinite(side), np.abs(reduced), 0.0)
-        self.activity = program.matrix @ self.origin
-        self.column_at, self.row_at = np.full(len(program.cost), -1), np.full(len(program.lazy), -1)
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.highs.setOptionValue("presolve", "off")
+        self._origin = np.where(np.isfinite(side), side, np.clip(0.0, program.lower, program.upper))
+        self._distance = np.where(np.isfinite(side), np.abs(reduced), 0.0)
+        self._activity = program.matrix @ self._origin
+        self._share = _FIRST_SHARE
+        self._columns, self._rows = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
+        self._highs = highspy.Highs()
+        self._highs.setOptionValue("output_flag", False)
+        self._highs.setOptionValue("presolve", "off")
+        self._add_columns(self._nearest())
+        self._add_rows(np.flatnonzero(~program.lazy))
 
-    def solve(self) -> Solution | None:
-        """None if the program may be infeasible or unbounded, which is for the whole program to decide."""
-        program, share = self.program, _FIRST_SHARE
-        self._add_columns(self.distance <= np.quantile(self.distance, share))
-        self._add_rows(~program.lazy)
+    def update(self, program: Program) -> None:
+        """Move to a program with the same columns and rows, or with more rows at the end, keeping the basis."""
+        self.program, self._activity = program, program.matrix @ self._origin
+        basis, columns, rows = self._highs.getBasis(), self._columns, self._rows
+        self._highs.clearModel()
+        self._columns, self._rows = columns[:0], rows[:0]
+        self._add_columns(columns)
+        self._add_rows(rows)
+        if basis.valid:
+            self._highs.setBasis(basis)
+        self._add_columns(self._new_columns((self._origin < program.lower) | (self._origin > program.upper)))
+        self._add_rows(self._new_rows(~program.lazy))
+
+    def solve(self, *, nearly_optimal: bool = False) -> Solution:
+        program = self.program
+        self._highs.setOptionValue("simplex_strategy", strategy(nearly_optimal))
         while True:
-            self.highs.run()
-            if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                if (share := share * _WIDENING) > 1:
-                    return None
-                self._add_columns(self.distance <= np.quantile(self.distance, share))
+            self._highs.run()
+            if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+                if self._share * _WIDENING > 1:  # only the whole program can be called infeasible or unbounded
+                    return Simplex(program).solve()
+                self._share *= _WIDENING
+                self._add_columns(self._nearest())
                 continue
-            answer = self.highs.getSolution()
-            x = self.origin + np.append(answer.col_value, 0.0)[self.column_at]
-            dual = np.append(answer.row_dual, 0.0)[self.row_at]
-            activity, reduced = program.matrix @ x, program.cost - program.matrix.T @ dual
-            outside = np.maximum(program.row_lower - activity, activity - program.row_upper)
-            rows = (outside > FEASIBILITY) & (self.row_at < 0)
-            columns = ((reduced < -FEASIBILITY) & (x < program.upper)) | ((reduced > FEASIBILITY) & (x > program.lower))
-            columns[program.matrix[np.flatnonzero(rows)].indices] = True
-            if not rows.any() and not (columns & (self.column_at < 0)).any():
+            answer = self._highs.getSolution()
+            x, dual = self._origin.copy(), np.zeros(len(program.lazy))
+            x[self._columns] += answer.col_value
+            dual[self._rows] = answer.row_dual
+            reduced = program.cost - program.matrix.T @ dual
+            rows = self._new_rows(program.outside(x) > FEASIBILITY)
+            wanted = ((reduced < -FEASIBILITY) & (x < program.upper)) | ((reduced > FEASIBILITY) & (x > program.lower))
+            wanted[program.matrix[rows].indices] = True
+            columns = self._new_columns(wanted)
+            if not len(rows) and not len(columns):
                 cost = float(program.cost @ x)
                 return Solution("optimal", x, dual, cost, cost)
             self._add_columns(columns)
             self._add_rows(rows)
 
-    def _add_columns(self, wanted: Flags) -> None:
-        program, new = self.program, np.flatnonzero(wanted & (self.column_at < 0))
-        self.column_at[new] = self.highs.getNumCol() + np.arange(len(new))
-        lower, upper = program.lower[new] - self.origin[new], program.upper[new] - self.origin[new]
-        held = np.flatnonzero(self.row_at >= 0)
-        entries = _held(program.matrix[held][:, new].tocsc(), self.row_at[held])
-        self.highs.addCols(len(new), program.cost[new], lower, upper, *entries)
+    def _nearest(self) -> Ints:
+        return self._new_columns(self._distance <= np.quantile(self._distance, self._share))
 
-    def _add_rows(self, wanted: Flags) -> None:
-        program, new = self.program, np.flatnonzero(wanted)
-        self.row_at[new] = self.highs.getNumRow() + np.arange(len(new))
-        lower, upper = program.row_lower[new] - self.activity[new], program.row_upper[new] - self.activity[new]
-        self.highs.addRows(len(new), lower, upper, *_held(program.matrix[new], self.column_at))
+    def _new_columns(self, wanted: Flags) -> Ints:
+        wanted[self._columns] = False
+        return np.flatnonzero(wanted)
+
+    def _new_rows(self, wanted: Flags) -> Ints:
+        wanted[self._rows] = False
+        return np.flatnonzero(wanted)
+
+    def _add_columns(self, new: Ints) -> None:
+        program = self.program
+        lower, upper = program.lower[new] - self._origin[new], program.upper[new] - self._origin[new]
+        entries = program.matrix[self._rows][:, new].tocsc()
+        self._highs.addCols(len(new), program.cost[new], lower, upper, *_packed(entries))
+        self._columns = np.concatenate([self._columns, new])
+
+    def _add_rows(self, new: Ints) -> None:
+        program = self.program
+        lower, upper = program.row_lower[new] - self._activity[new], program.row_upper[new] - self._activity[new]
+        self._highs.addRows(len(new), lower, upper, *_packed(program.matrix[new][:, self._columns]))
+        self._rows = np.concatenate([self._rows, new])
 
 
-def _held(vectors: Any, position: Ints) -> tuple[int, Ints, Ints, Floats]:
-    """Compressed rows or columns, cut down to the entries that the solver holds, as HiGHS takes them."""
-    index = position[vectors.indices]
-    keep = index >= 0
-    starts = np.concatenate([[0], np.cumsum(keep)])[vectors.indptr[:-1]]
-    return int(keep.sum()), starts, index[keep], vectors.data[keep]
+def _packed(entries: Any) -> tuple[int, Ints, Ints, Floats]:
+    return entries.nnz, entries.indptr[:-1], entries.indices, entries.data

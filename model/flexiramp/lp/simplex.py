@@ -20,6 +20,13 @@ def highs_version() -> str:
     return str(highspy.Highs().version())
 
 
+def strategy(nearly_optimal: bool) -> int:
+    """HiGHS's `simplex_strategy`. The dual method is several times faster on a market, unless the last answer is still
+    feasible and about as good as any; then HiGHS is left to choose the primal one.
+    """
+    return 0 if nearly_optimal else 1
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """How a solve ended. `dual` is the rise in cost for each unit rise in a row's bound; zero for integer programs."""
@@ -94,12 +101,8 @@ class Simplex:
         self._highs.changeRowsBounds(len(at), at.astype(np.int32), lower[at], upper[at])
 
     def solve(self, time_limit: float | None = None, *, nearly_optimal: bool = False) -> Solution:
-        """Solve the whole program. The time limit, in seconds, applies to integer programs.
-
-        `nearly_optimal` says that the last answer is still feasible and about as good as any, which suits the primal
-        method. Otherwise the dual method is several times faster on a market.
-        """
-        self.set_options(simplex_strategy=0 if nearly_optimal else 1)
+        """Solve the whole program. The time limit, in seconds, applies to integer programs."""
+        self.set_options(simplex_strategy=strategy(nearly_optimal))
         if self._integer:
             self.set_options(time_limit=np.inf if time_limit is None else max(time_limit, 0.01))
         program = self.program
@@ -110,9 +113,7 @@ class Simplex:
             if status == "unbounded":
                 missing = ~self.rows_in_use
             elif status == "optimal":
-                activity = program.matrix @ x
-                outside = np.maximum(program.row_lower - activity, activity - program.row_upper)
-                missing = (outside > FEASIBILITY) & ~self.rows_in_use
+                missing = (program.outside(x) > FEASIBILITY) & ~self.rows_in_use
             else:
                 break
             if not missing.any():

@@ -9,7 +9,7 @@ from flexiramp.arrays import Floats
 from flexiramp.case import Case
 from flexiramp.errors import InfeasibleError, SolverError
 from flexiramp.lp import Face, Program, Simplex, Solution, pick
-from flexiramp.lp.sifting import solve_from_guess
+from flexiramp.lp.sifting import from_guess
 from flexiramp.market.diagnosis import explain_infeasibility
 from flexiramp.market.matrix import add_block_order, build_matrix
 from flexiramp.market.offers import Bands, Offers, falls, price_bands
@@ -108,7 +108,7 @@ def _solve(program: Program, case: Case, offers: Offers, customised: bool, time_
     if program.integer.any():
         solution = Simplex(program).solve(time_limit)
     else:
-        solution = solve_from_guess(program, _merit_order_duals(program, case, offers))
+        solution = from_guess(program, _merit_order_duals(program, case, offers)).solve()
     if solution.status == "infeasible":
         cause = explain_infeasibility(case, offers)
         if cause is None and not customised:

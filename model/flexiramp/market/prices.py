@@ -6,11 +6,11 @@ from flexiramp.arrays import Floats, Ints
 from flexiramp.lp import Face, Program, pick
 from flexiramp.market.outcome import Prices
 
+_NOISE = 1e-8
 _REQUIREMENTS = {name: f"{name}_requirement" for name in ("reserve", "flex_up", "flex_down")}
 _LIMITS = {
     "ramp_up": "ramp_up_limit",
     "ramp_down": "ramp_down_limit",
-    "congestion": "line_limit",
     **{name: name for name in ("headroom", "earlier_headroom", "footroom", "flex_up_limit", "flex_down_limit")},
 }
 
@@ -43,10 +43,14 @@ def choose_prices(program: Program, x: Floats, dual: Floats, intervals: bool = T
     def tidy(values: Floats) -> Floats:
         return np.round(values, 10) + 0.0
 
+    def positive(values: Floats) -> Floats:
+        return tidy(np.where(values > _NOISE, values, 0.0))
+
     return Prices(
         energy=tidy(pick(face.point, balance)),
         energy_low=None if low is None else tidy(low),
         energy_high=None if high is None else tidy(high),
-        **{name: tidy(pick(face.point, program.rows[rows])) for name, rows in _REQUIREMENTS.items()},
-        **{name: tidy(-pick(face.point, program.rows[rows])) for name, rows in _LIMITS.items()},
+        congestion=tidy(-pick(face.point, program.rows["line_limit"])),
+        **{name: positive(pick(face.point, program.rows[rows])) for name, rows in _REQUIREMENTS.items()},
+        **{name: positive(-pick(face.point, program.rows[rows])) for name, rows in _LIMITS.items()},
     )
