@@ -125,9 +125,9 @@ def growth(bench: Bench) -> Iterator[Row]:
             for each in (axes.xaxis, axes.yaxis):
                 each.set_major_formatter("{x:g}")
                 each.set_minor_formatter("")
-                each.get_major_locator().set_params(subs=(1, 2, 5))
+                each.get_major_locator().set_params(subs=(1, 3))
         for axes in panels[0]:
-            legend(axes, *axes.get_legend_handles_labels(), loc="best")
+            legend(axes, *axes.get_legend_handles_labels(), loc="lower left", bbox_to_anchor=(0, 1))
         save_figure(figure, bench.out / "growth.png")
 
 

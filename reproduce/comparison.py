@@ -29,6 +29,8 @@ def _claims(runs: Runs, comparison: Comparison) -> pd.DataFrame:
                 "epec_cost": epec.clearing.iso_cost,
                 "epec_regret_share": epec.regrets.total_found / epec.regrets.total_profit,
                 "epec_regret_proved": epec.regrets.all_proved,
+                "rounds": len(game.rounds),
+                "rounds_below_epec": sum(each.clearing.iso_cost < epec.clearing.iso_cost for each in game.rounds),
                 "ends_below_epec": last < epec.clearing.iso_cost,
                 "claim_holds": game.ending == "converged" and last <= first and last < epec.clearing.iso_cost,
             }
@@ -85,7 +87,8 @@ def make(runs: Runs) -> Output:
             Verdict.SUPPORTED if row["claim_holds"] else Verdict.NOT_SUPPORTED,
             f"The cost goes from ${row['first_cost']:,.0f} to ${row['last_cost']:,.0f} and is {row['ending']}. It ends "
             f"{'below' if row['ends_below_epec'] else 'above'} the EPEC's ${row['epec_cost']:,.0f}, whose regret is "
-            f"{'' if row['epec_regret_proved'] else 'at least '}{row['epec_regret_share']:.1%} of profit.",
+            f"{'' if row['epec_regret_proved'] else 'at least '}{row['epec_regret_share']:.1%} of profit. "
+            f"It is below that in {row['rounds_below_epec']} of its {row['rounds']} rounds.",
         )
         for row in claims.to_dict("records")
     ]

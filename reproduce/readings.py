@@ -47,7 +47,7 @@ def make(runs: Runs) -> Output:
     rounds = stack("reading", {name: rounds_table(game) for name, game in games.items()})
     shown = rounds[["reading", "round", "lambda", "status", "iso_cost", "binding", "dropped", "solver"]]
     repaired = games["repaired"]
-    players = players_table(repaired).query(f"round == {len(repaired.rounds)}").drop(columns="round")
+    players = players_table(repaired).drop_duplicates("player", keep="last").drop(columns="round")
     endings = "; ".join(
         f"{name} is {game.ending}" + (f" with a period of {game.cycle_length}" if game.cycle_length else "")
         for name, game in games.items()

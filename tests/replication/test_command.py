@@ -43,6 +43,7 @@ def test_every_figure_is_written_as_pdf_and_png(replication):
 def test_the_report_stands_alone_and_records_how_it_was_made(replication):
     page = (replication[0] / "report.html").read_text(encoding="utf-8")
     assert {source[:5] for source in re.findall(r'(?:src|href)="([^#"][^"]*)"', page)} == {"data:"}
+    assert not re.search(r"<tbody>\s*</tbody>", page)
     assert page.count("<img") == len(FIGURES)
     summary = json.loads((replication[0] / "summary.json").read_text(encoding="utf-8"))
     assert summary["solvers"]["as-run"] in page
