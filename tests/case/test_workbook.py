@@ -63,3 +63,30 @@ def test_a_name_like_a_formula_is_written_as_text(tmp_path):
     write_case(make_case(units=["=1+1"], demand=1, p_max=2), tmp_path / "a.xlsx")
     cell = openpyxl.load_workbook(tmp_path / "a.xlsx")["units"]["A2"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
+
+
+def formatted(path, **formats):
+    """The workbook with a number format for the cells of each sheet's column B."""
+    book = openpyxl.load_workbook(path)
+    for name, shown in formats.items():
+        for cell in book[name]["B"]:
+            cell.number_format = shown
+    book.save(path)
+    return path
+
+
+def test_a_cell_shown_as_a_percentage_is_no_number_of_megawatts(tmp_path):
+    path = workbook(tmp_path / "a.xlsx", units=[["unit", "p_max"], ["a", 0.1]])
+    assert "row 2, column p_max: must be a number in MW, not '10%'" in refusal(formatted(path, units="0%"))
+    assert read_case(formatted(path, units='0.0"%"')).p_max == 0.1
+
+
+def test_a_fraction_shown_as_a_percentage_keeps_its_value(tmp_path):
+    sheets = {
+        "units": [["unit", "p_max", "bus"], ["a", 100, "n"]],
+        "buses": [["bus", "load_share"], ["n", 0.33333], ["s", 0.66667]],
+        "lines": [["line", "from_bus", "to_bus", "reactance"], ["L", "n", "s", 0.1]],
+        "case": [["setting", "value"], ["load_error", 0.01234]],
+    }
+    case = read_case(formatted(workbook(tmp_path / "a.xlsx", **sheets), buses="0.0%", case="0%"))
+    assert (case.network.load_share.tolist(), case.settings.load_error) == ([[0.33333, 0.66667]], 0.01234)

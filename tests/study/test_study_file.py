@@ -30,6 +30,15 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize(
+    "lines", ["[settings]\nwind_scale = 2", "[grid]\nwind_scale = [1, 2]", "[settings]\nwind_error = 0.1"]
+)
+def test_a_wind_setting_draws_a_warning_only_for_a_case_without_wind(read, caplog, lines):
+    read(CLEAR.replace('"paper"', '"paper", "three-bus"') + lines)
+    (warning,) = caplog.messages
+    assert "no effect on the case 'three-bus', which has no unit whose type holds the word wind, solar" in warning
+
+
 def test_every_fault_is_reported_at_once(read):
     with pytest.raises(InputError) as caught:
         read("""
@@ -85,7 +94,7 @@ def test_every_fault_is_reported_at_once(read):
         (DRAWS, "nothing is drawn"),
         (DRAWS + '[draws.demand]\nsd = 0.1\nper = "unit"', "demand has no units"),
         (DRAWS + '[draws.wind]\ndistribution = "resample"', "only marginal_cost"),
-        (DRAWS.replace("paper", "three-bus") + "[draws.wind]\nsd = 0.1", "has no unit of type wind"),
+        (DRAWS.replace("paper", "three-bus") + "[draws.wind]\nsd = 0.1", "holds the word wind, solar, pv or renewable"),
         (DRAWS.replace("paper", "tutorial") + '[draws.marginal_cost]\nsd = 0.1\nper = "hour"', "has block prices"),
         (
             DRAWS.replace("paper", "three-bus") + '[draws.marginal_cost]\ndistribution = "resample"',

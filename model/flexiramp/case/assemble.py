@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from flexiramp.arrays import Floats, Ints
+from flexiramp.arrays import Flags, Floats, Ints
 from flexiramp.case import schema
 from flexiramp.case.data import Case, Network, Settings
+from flexiramp.case.doubts import doubts, needs_no_fuel
 from flexiramp.case.faults import Faults, plain, quote
 from flexiramp.case.rules import ROUNDING, Breach, joint_breaches
 from flexiramp.case.table import Table
@@ -19,6 +20,7 @@ from flexiramp.case.table import Table
 SHARE_ROUNDING = 0.002
 """Shares whose sum is this near 1 were rounded, and are scaled to sum to 1."""
 
+_TOTALS = ("total", "totals", "sum", "grandtotal")
 _log = logging.getLogger(__name__)
 
 
@@ -49,6 +51,11 @@ def _from_zero(table: Table, column: str, most: int, beyond: str) -> Ints:
     return np.where(numbers > most, 0, numbers).astype(int) - 1
 
 
+def _is_sum(values: Floats, index: int) -> bool:
+    """Whether this value is the sum of the others."""
+    return math.isclose(2 * values[index], values.sum(), rel_tol=1e-3)
+
+
 class _Assembly:
     def __init__(self, tables: dict[str, Table], faults: Faults) -> None:
         self.faults, self.given = faults, set(tables)
@@ -66,6 +73,8 @@ class _Assembly:
         self.limit_row = np.full((self.n_hours, len(self.units)), -1)
         self.share_row = np.full(self.n_hours, -1)
         self.block_row = np.full(len(self.units), -1)
+        self.usual = {name: self.units.numbers(name) for name in ("marginal_cost", "p_min", "p_max")}
+        self.is_hourly: dict[str, Flags] = {}
 
     def case(self, settings: dict[str, Any]) -> Case:
         fields = self._hour_fields() | self._unit_fields()
@@ -77,7 +86,11 @@ class _Assembly:
         case = Case(name=settings["name"], settings=Settings(**rules), **fields)
         for breach in joint_breaches(case):
             self._place(breach)
+        has_cost = ~np.ma.getmaskarray(self.usual["marginal_cost"]) | self.is_hourly["marginal_cost"]
+        self._refuse_unnamed_total(case, has_cost)
         self.faults.raise_any()
+        for doubt in doubts(case, has_cost, self.is_hourly["p_max"], self.usual["p_max"].data):
+            _log.warning("%s: %s", self.faults.subject, doubt)
         return case
 
     def _order_hours(self) -> Ints:
@@ -130,7 +143,7 @@ class _Assembly:
             for owner, name in zip(units.texts("owner"), self.names, strict=True)
         ]
 
-        usual = {name: units.filled(name) for name in ("marginal_cost", "p_min", "p_max")}
+        usual = {name: values.filled(0.0) for name, values in self.usual.items()}
         self._refuse_total(units, "unit", self.names, usual["p_max"])
         rows, hour, unit = self._hourly_cells(self.unit_hours, "unit", self.names, units)
         for name, values in (usual | {"online": np.ones(len(units))}).items():
@@ -138,6 +151,8 @@ class _Assembly:
             given = ~np.ma.getmaskarray(hourly)
             fields[name] = np.tile(values, (self.n_hours, 1))
             fields[name][hour[given], unit[given]] = hourly.compressed()
+            self.is_hourly[name] = np.zeros(fields[name].shape, dtype=bool)
+            self.is_hourly[name][hour[given], unit[given]] = True
             if name in ("p_min", "p_max"):
                 self.limit_row[hour[given], unit[given]] = rows[given]
         return fields | {"online": fields["online"] == 1}
@@ -145,9 +160,19 @@ class _Assembly:
     @staticmethod
     def _refuse_total(table: Table, column: str, names: list[str], values: Floats) -> None:
         for index, name in enumerate(names):
-            is_sum = len(names) > 1 and math.isclose(2 * values[index], values.sum(), rel_tol=1e-3)
-            if is_sum and plain(name) in ("total", "totals", "sum", "grandtotal"):
+            if plain(name) in _TOTALS and len(names) > 1 and _is_sum(values, index):
                 table.fault(index, column, f"{quote(name)} is the sum of the other rows, not a {column}; delete it")
+
+    def _refuse_unnamed_total(self, case: Case, has_cost: Flags) -> None:
+        """Under any name, a last row with the sum of the others' p_max and none of their costs is their total."""
+        p_max, name = self.usual["p_max"].data, self.names[-1]
+        costed = has_cost.any(axis=0) | (case.by_unit(case.has_price.astype(float)) > 0) | case.has_fuel
+        in_other_files = self.block_row[-1] >= 0 or any(given[:, -1].any() for given in self.is_hourly.values())
+        if costed[-1] or not costed.any() or in_other_files or needs_no_fuel(case)[-1] or plain(name) in _TOTALS:
+            return
+        if np.count_nonzero(p_max[:-1]) > 1 and _is_sum(p_max, -1):
+            cause = f"{quote(name)} has the sum of the other rows' p_max and no cost, so it looks like their total"
+            self.units.fault(-1, "unit", f"{cause}; delete it, or give it a marginal_cost if it is a unit")
 
     def _block_fields(self, capacity: Floats) -> dict[str, Any]:
         blocks, most = self.blocks, schema.BLOCKS.max_rows

@@ -40,6 +40,18 @@ _NUMBER = {
 }
 
 
+class Percentage(str):
+    """A workbook's number that is shown as a percentage: the text that a person sees, with its exact value."""
+
+    fraction: float
+
+    @classmethod
+    def of(cls, fraction: float) -> Percentage:
+        shown = cls(f"{100 * fraction:.12g}%")
+        shown.fraction = fraction
+        return shown
+
+
 def text(cell: Cell) -> str:
     if isinstance(cell, str):
         return unguard_text(unicodedata.normalize("NFC", cell.translate(_INVISIBLE).replace("\xa0", " ").strip()))
@@ -85,6 +97,8 @@ def number(cell: Cell, column: Field, decimal: str | None) -> float | None:
     """The cell's number, or None for a blank. `decimal` is the file's decimal mark, if that is known."""
     if not isinstance(cell, str):
         return cell
+    if isinstance(cell, Percentage) and column.unit == "fraction":
+        return cell.fraction
     found = readings(cell, column)
     if decimal in found:
         return found[decimal]

@@ -100,7 +100,7 @@ UNITS = Layout(
     (
         Field("unit", "text", "", "The unit's name", required=True),
         Field("owner", "text", "", "The supplier that offers it in the games", blank="the unit itself"),
-        Field("type", "text", "", f"A label; {_VARIABLE} count against the net load"),
+        Field("type", "text", "", f"A label. One with any of the words {_VARIABLE} marks wind and solar"),
         Field("bus", "text", "", "Its bus in `buses.csv`", blank="required on a network"),
         Field("p_min", NOT_NEGATIVE, "MW", "Least output when online", 0.0),
         Field("p_max", NOT_NEGATIVE, "MW", "Greatest output", required=True),

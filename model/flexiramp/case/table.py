@@ -16,12 +16,25 @@ import numpy as np
 from flexiramp.arrays import Flags, Floats, Ints
 from flexiramp.case import cells
 from flexiramp.case.cells import Cell
+from flexiramp.case.doubts import some
 from flexiramp.case.faults import MOST_ALIKE, Faults, plain, quote, suggest
 from flexiramp.case.schema import Field, Layout, Range
 from flexiramp.case.sheet import Sheet, find_header, split_heading
 
 REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 """Columns that are the user's own, as is any whose heading starts with #."""
+
+_OTHER_WORDS = {
+    "type": ("fuel", "fueltype", "technology", "tech", "carrier"),
+    "unit": ("name", "generator", "plant"),
+    "bus": ("name", "node"),
+    "line": ("name", "branch"),
+    "p_max": ("capacity", "pnom"),
+    "demand": ("load",),
+    "owner": ("company", "firm", "supplier"),
+    "hour": ("period", "time"),
+}
+"""What other data sets call a column, for the hint. Spelling alone would suggest the wrong one, or none."""
 
 _BARE = {mark: re.compile(rf"[0-9{mark or ''}eE+\- ]*") for mark in (".", ",", None)}
 _SURELY_DECIMAL = re.compile(r"[.,](?:\d{1,2}|\d{4,})(?![\d.,])")
@@ -54,7 +67,8 @@ class Table:
             field = self.layout[name]
             if not isinstance(field.kind, Range):
                 continue
-            written = [cell for cell in column if isinstance(cell, str) and ("." in cell or "," in cell)]
+            typed = (cell for cell in column if isinstance(cell, str) and not isinstance(cell, cells.Percentage))
+            written = [cell for cell in typed if "." in cell or "," in cell]
             joined = " ".join(written)
             mark = "," if "," in joined else "."
             if _BARE[mark].fullmatch(joined) and (sure := len(_SURELY_DECIMAL.findall(joined))):
@@ -203,6 +217,17 @@ def make_table(sheet: Sheet, layout: Layout, faults: Faults) -> Table:
     rows = [sheet.rows[at] for at in kept]
     width = len(header)
     usual = max(width, min(map(len, rows), default=0))
+    full = min(width, max(map(len, rows), default=0))
+    if sheet.delimiter and (
+        short := [str(number) for number, row in zip(numbers, rows, strict=True) if len(row) < full]
+    ):
+        _log.warning(
+            "%s: %s, row %s: has fewer cells than other rows, so its last columns are read as blank; "
+            "check that no cell is missing further left",
+            faults.subject,
+            sheet.label,
+            some(short),
+        )
     for index in (index for index, row in enumerate(rows) if len(row) != width):
         row = rows[index]
         # One cell too many, even a blank one, may mean that a decimal comma has pushed the rest along.
@@ -253,7 +278,8 @@ def _add_column(table: Table, position: int, heading: Cell, column: list[Cell], 
             table.fault(index, str(position + 1), f"{quote(texts[index])} has no heading above it")
     elif name not in known:
         names = [field.name for field in known.values()]
-        hint = suggest(name, names) or f" (the columns are {', '.join(names)})"
+        meant = next((known_as for known_as in names if name in _OTHER_WORDS.get(known_as, ())), name)
+        hint = suggest(meant, names) or f" (the columns are {', '.join(names)})"
         cause = f"{quote(written)} is not a column{hint}; to keep a column of your own, start its heading with #"
         table.faults.add(table.label, cause, row)
     elif (field := known[name]).name in table.columns:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from flexiramp.case.cells import Cell
+from flexiramp.case.cells import Cell, Percentage
 from flexiramp.case.delimited import read_bytes
 from flexiramp.case.schema import MAX_FILE_BYTES
 from flexiramp.case.sheet import Sheet, collect
@@ -21,6 +21,8 @@ from flexiramp.files import guard_text
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _MERGED = re.compile(rb"<(?:\w+:)?mergeCell ")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
+"""The parts of a number format in which a % does not scale the number."""
 
 
 @contextmanager
@@ -77,12 +79,14 @@ class Workbook:
                         f"cell {source.coordinate} is a formula with no stored result; "
                         "open the workbook in a spreadsheet program and save it"
                     )
-            yield [_cell(cell.value) for cell in row]
+            yield [_cell(cell) for cell in row]
 
 
-def _cell(value: Any) -> Cell:
+def _cell(cell: Any) -> Cell:
+    value = cell.value
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
+        shown = cell.number_format
+        return Percentage.of(float(value)) if "%" in shown and "%" in _LITERAL.sub("", shown) else float(value)
     return "" if value is None else str(value)
 
 

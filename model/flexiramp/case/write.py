@@ -30,7 +30,12 @@ def write_case(case: Case, path: PathLike, *, overwrite: bool = False, notes: tu
     Files that the user made or edited, and any existing workbook, are replaced only with `overwrite`.
     """
     path = Path(path)
-    tables = {layout.name: _rows(layout, columns) for layout, columns in _tables(check_case(case))}
+    keep = (
+        () if check_case(case).has_price.all() else ("marginal_cost",)
+    )  # a cost of 0 is meant, and a blank may not be
+    tables = {
+        layout.name: _rows(layout, columns, keep if layout is schema.UNITS else ()) for layout, columns in _tables(case)
+    }
     settings = _settings(case)
     if path.suffix.lower() == ".xlsx":
         if path.exists() and not overwrite:
@@ -64,12 +69,12 @@ def _settings(case: Case) -> dict[str, Any]:
     return {"format_version": schema.FORMAT_VERSION, "name": case.name} | changed
 
 
-def _rows(layout: Layout, columns: Mapping[str, Any]) -> list[tuple[Any, ...]]:
-    """The header and the rows, without the optional columns that say nothing."""
+def _rows(layout: Layout, columns: Mapping[str, Any], keep: tuple[str, ...]) -> list[tuple[Any, ...]]:
+    """The header and the rows, without the optional columns that say nothing, other than those to `keep`."""
     kept = {}
     for field in layout.columns:
         values = [_cell(value) for value in np.asarray(columns.get(field.name, ()), dtype=object).tolist()]
-        if field.required or any(value not in (None, field.default) for value in values):
+        if field.required or field.name in keep or any(value not in (None, field.default) for value in values):
             kept[field.name] = values
     return [tuple(kept), *zip(*kept.values(), strict=True)]
 

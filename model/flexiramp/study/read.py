@@ -1,6 +1,7 @@
 """Read a study file, and report all of its faults at once."""
 
 import glob
+import logging
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from flexiramp.case import Case, example_path, read_case
 from flexiramp.case.delimited import read_text
+from flexiramp.case.doubts import NO_VARIABLE_UNIT
 from flexiramp.case.faults import Faults, quote, suggest
 from flexiramp.errors import InputError
 from flexiramp.files import PathLike
@@ -34,6 +36,7 @@ KEYS: dict[str, Check] = {
 _SINGULAR = {"case": "cases", "example": "examples"}
 _DRAWS: dict[str, Check] = {"count": whole(1), "seed": whole(0)} | dict.fromkeys(QUANTITIES, table)
 _NOISE: dict[str, Check] = {"distribution": one_of(*DISTRIBUTIONS), "sd": number(0, 10), "per": one_of(*SCOPES)}
+_log = logging.getLogger(__name__)
 
 
 def read_study(path: PathLike, *, draws: int | None = None) -> Study:
@@ -64,6 +67,9 @@ def read_study(path: PathLike, *, draws: int | None = None) -> Study:
     study = Study(name, description, cases, settings, methods, grid, count, seed, noises, compare)
     reader.whole_study(study)
     reader.faults.raise_any()
+    for key in sorted({"wind_scale", "wind_error"} & {*settings, *grid}):
+        for label in (label for label, case in cases.items() if not case.is_variable.any()):
+            _log.warning("%s: %s has no effect on the case %s, which has %s", path, key, quote(label), NO_VARIABLE_UNIT)
     return study
 
 

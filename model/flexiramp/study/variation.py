@@ -11,6 +11,7 @@ import numpy as np
 
 from flexiramp.arrays import Floats
 from flexiramp.case import Case, Settings, check_case
+from flexiramp.case.doubts import NO_VARIABLE_UNIT
 from flexiramp.case.rules import setting_fault
 from flexiramp.case.schema import SETTINGS
 from flexiramp.study.values import Check, flag, number
@@ -92,7 +93,7 @@ class Noise:
     def misfit(self, case: Case) -> str | None:
         """Why this would not vary the case as it says."""
         if self.quantity == "wind" and not case.is_variable.any():
-            return "has no unit of type wind, solar, pv or renewable"
+            return f"has {NO_VARIABLE_UNIT}"
         if self.quantity == "marginal_cost" and SCOPES[self.per][0] and case.block_price[case.has_price].any():
             return 'has block prices, which hold all day; draw a factor with per = "unit" or "day"'
         if self.distribution == "resample" and np.abs(cost_trend(case)[1]).max() < 1e-9:
