@@ -1,5 +1,6 @@
 """With and without the product: estimates, tables and the manual."""
 
+import dataclasses
 import json
 import re
 from pathlib import Path
@@ -79,4 +80,20 @@ def test_the_manual_names_everything_and_its_example_runs():
         assert f"`{name}`" in text
     scope = {}
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], scope)
-    assert len(scope["result"].with_product.days) == 20
+    assert len(scope["result"].with_product.days) == 40
+    assert scope["result"].saving().low > 0
+
+
+def test_a_wind_error_without_wind_is_said_to_do_nothing():
+    notes = compare_product(clear(TIGHT.replace(load_error=0.0, wind_error=0.2)), 2, HALF_HOURS).notes
+    assert "no unit whose type holds the word wind, solar, pv or renewable" in notes[0]
+    assert "Set load_error or outage_rate" in notes[1]
+
+
+def test_load_is_credited_at_the_cap_for_energy_not_served_and_a_note_says_so():
+    case = make_case(demand=[100], p_max=[100], marginal_cost=[10])
+    days = draw_scenarios(case, 1, HALF_HOURS)
+    result = compare_product(clear(case), dataclasses.replace(days, p_max_change=days.p_max_change - 40), HALF_HOURS)
+    assert result.without_product.values("load_payment") == pytest.approx([100 * 10 - 40 * 1000])
+    assert any("credited back" in note for note in result.notes)
+    assert not any("credited back" in note for note in compare_product(clear(case), days, HALF_HOURS).notes)

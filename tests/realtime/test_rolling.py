@@ -160,7 +160,8 @@ def test_the_money_balances_in_every_step(seed):
         money = got.settlement
         paid_out = (money.energy_revenue + money.flex_revenue).sum(axis=1) + money.congestion_rent
         assert_allclose(money.load_payment, paid_out, atol=1e-4)
-        assert money.total_load_payment == pytest.approx(money.total_revenue.sum() + money.total_congestion_rent)
+        rent = money.day_ahead.congestion_rent.sum() + money.congestion_rent.sum()
+        assert money.total_load_payment == pytest.approx(money.total_revenue.sum() + rent)
 
 
 @pytest.mark.parametrize("seed", range(4))

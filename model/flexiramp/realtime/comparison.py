@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flexiramp.case.doubts import NO_VARIABLE_UNIT
 from flexiramp.market import Clearing, clear
 from flexiramp.progress import Progress, silent
 from flexiramp.realtime.intervals import Estimate, mean_of
 from flexiramp.realtime.options import RealTimeOptions
 from flexiramp.realtime.scenarios import Scenarios, draw_scenarios
-from flexiramp.realtime.simulation import MEASURES, Simulation, check_day_ahead, simulate
+from flexiramp.realtime.simulation import MEASURES, Day, Simulation, check_day_ahead, simulate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,15 +45,24 @@ class Comparison:
     @property
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
-        rules, changes = self.with_product.day_ahead.case.settings, self.scenarios
+        case, changes = self.with_product.day_ahead.case, self.scenarios
+        rules, windless = case.settings, not case.is_variable.any()
         short = int(
             np.sum(self.without_product.values("shortage_chance") + self.with_product.values("shortage_chance") > 0)
         )
         notes = []
+        if rules.wind_error and windless:
+            notes.append(f"wind_error has no effect, as the case has {NO_VARIABLE_UNIT}.")
         if not (np.any(changes.demand_change) or np.any(changes.p_max_change) or np.any(changes.outage)):
-            notes.append("Every day is as forecast. Set load_error, wind_error or outage_rate, or give deviations.")
+            errors = "load_error" if windless else "load_error, wind_error"
+            notes.append(f"Every day is as forecast. Set {errors} or outage_rate, or give deviations.")
         if rules.derive_flex and not (rules.load_error or rules.wind_error):
             notes.append("load_error and wind_error are 0, so the requirement covers only the forecast change.")
+        if any(_is_refunded(day) for run in self.markets.values() for day in run.days):
+            notes.append(
+                "load_payment is negative on some days. Energy that load bought day-ahead and was not served is "
+                "credited back at the real-time price, which a shortage takes to the cap. Judge the product by cost."
+            )
         if len(changes.names) == 1:
             notes.append("One day gives no confidence interval.")
         elif 0 < short < _FEW_DAYS:
@@ -83,6 +93,12 @@ class Comparison:
         from flexiramp.realtime.tables import tables_of
 
         return tables_of(self)
+
+
+def _is_refunded(day: Day) -> bool:
+    """Whether the day had a shortage, and real time gave load back more than it had paid."""
+    money = day.settlement
+    return bool(day.measures["shortage_chance"]) and money.total_load_payment < 0 <= money.day_ahead.load_payment.sum()
 
 
 def compare_product(

@@ -28,10 +28,6 @@ class TwoStageSettlement:
     def total_load_payment(self) -> float:
         return float(self.day_ahead.load_payment.sum() + self.load_payment.sum())
 
-    @property
-    def total_congestion_rent(self) -> float:
-        return float(self.day_ahead.congestion_rent.sum() + self.congestion_rent.sum())
-
 
 def settle_real_time(
     day_ahead: Clearing, paid: Settlement, clock: Clock, case: StepCase, got: Dispatch, price: Prices
