@@ -73,6 +73,11 @@ class Comparison:
         """The ISO's cost under the EPEC less that under the fuzzy method: positive where the paper's claim holds."""
         return self[EPEC].clearing.iso_cost - self[FUZZY].clearing.iso_cost
 
+    @property
+    def load_saving(self) -> float:
+        """What load pays under the EPEC less what it pays under the fuzzy method."""
+        return float(self[EPEC].settlement.load_payment.sum() - self[FUZZY].settlement.load_payment.sum())
+
     def table(self) -> pd.DataFrame:
         """A row for each method."""
         import pandas as pd

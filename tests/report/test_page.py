@@ -88,3 +88,9 @@ def test_cells_read_plainly(value, text):
 def test_an_unknown_part_is_an_error_and_not_a_paragraph():
     with pytest.raises(TypeError, match="DataFrame"):
         render_page("", [Section("", [pd.DataFrame()])])
+
+
+@pytest.mark.parametrize(("rows", "whole"), [(25, True), (26, False)])
+def test_a_table_as_long_as_a_day_is_shown_whole(rows, whole):
+    page = render_page("Day", [Section("Hours", [Table(pd.DataFrame({"hour": range(rows)}))])])
+    assert ('class="scroll whole"' in page) == whole

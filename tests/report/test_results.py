@@ -146,3 +146,50 @@ def test_of_many_bars_the_highest_and_lowest_are_drawn():
     chart = charts.bar_chart([str(n) for n in range(100)], {"profit": np.arange(100.0)}, "$", "")
     assert [int(tick.get_text()) for tick in chart.figure.axes[0].get_yticklabels()] == [*range(99, 89, -1), 3, 2, 1, 0]
     assert "Of 100" in chart.caption
+
+
+def test_demand_crosses_the_offer_curve_at_the_price_when_dear_output_is_forced():
+    case = fr.make_case(p_max=[100, 100, 100], p_min=[0, 0, 80], marginal_cost=[10, 30, 50], demand=[150])
+    chart = charts.offer_chart(case, {"offers": case.cost_price})
+    mw, price = chart.figure.axes[0].lines[0].get_data()
+    assert (mw[0], mw[-1]) == (80, 300)
+    assert np.interp(150, mw, price) == fr.clear(case).prices["energy"].item() == 10
+
+
+@pytest.mark.parametrize("kind", ["fuzzy", "epec", "compare"])
+def test_a_note_counts_the_hours_whose_bands_have_no_width(saved, kind):
+    (note,) = (note for note in saved[kind][0].notes if "the bands have no width" in note)
+    assert note.startswith("In 2 of 3 hours")
+    assert "opening_price" in note
+
+
+def test_an_opening_price_gives_every_band_a_width():
+    assert not any("no width" in note for note in fr.play_epec(ODD.replace(opening_price=5), effort="quick").notes)
+
+
+def test_a_proved_regret_is_shown_with_its_bound():
+    result = fr.play_epec(fr.make_case(p_max=[100, 200], marginal_cost=[10, 40], demand=[150]))
+    regrets = result.equilibrium.regrets
+    assert regrets.all_proved
+    assert f"(proved to within tolerance; at most ${regrets.total_bound:,.2f})" in str(result)
+
+
+def test_a_comparison_under_uniform_prices_leads_with_what_load_pays(saved):
+    case = fr.make_case(p_max=[100, 200], marginal_cost=[10, 40], demand=[80, 150])
+    result = fr.compare_methods(case, settlement="uniform", effort="quick")
+    pays = result.methods.set_index("method")["load_payment"]
+    saving = pays["EPEC"] - pays["fuzzy"]
+    assert result.summary()["load_saving"] == pytest.approx(saving)
+    assert abs(saving - result.summary()["saving"]) > 1
+    assert re.search(rf"Load pays +the fuzzy method costs \${abs(saving):,.2f} ", str(result))
+    assert re.search("ISO cost +the fuzzy method", str(saved["compare"][0]))
+
+
+def test_what_load_pays_for_ramp_is_named_unless_it_is_nothing(saved):
+    result = fr.clear(fr.load_example("tutorial"))
+    assert f"including ${result.profits['ramp_revenue'].sum():,.2f} for ramp" in str(result)
+    assert "for ramp" not in str(saved["clear"][0])
+
+
+def test_the_suppliers_bar_is_said_to_hold_only_their_shared_goals(saved):
+    assert re.search(r"listed below under all suppliers, are only these: [^<]*fuel cost", page_of(saved["fuzzy"][1]))

@@ -79,10 +79,12 @@ class ClearingResult(Result):
     def _money(self) -> dict[str, str]:
         money, energy = self.settlement, self.clearing.prices.energy
         ends = dict.fromkeys(f"{end:z,.2f}" for end in (energy.min(), energy.max()))
+        ramp = money.ramp_revenue.sum()
+        for_ramp = f", including {dollars(ramp)} for ramp" if round(ramp, 2) else ""
         return {
             "ISO cost": dollars(self.iso_cost),
             "Energy price": f"{' to '.join(ends)} $/MWh",
-            "Load pays": f"{dollars(money.load_payment.sum())} ({money.rule})",
+            "Load pays": f"{dollars(money.load_payment.sum())} ({money.rule}){for_ramp}",
             "Suppliers' profit": dollars(money.profit.sum()),
         }
 

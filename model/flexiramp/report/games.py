@@ -17,10 +17,11 @@ from flexiramp.report.page import Facts, Section, Table
 from flexiramp.report.result import Result, count, dollars, listed
 
 if TYPE_CHECKING:
+    from flexiramp.case import Case
     from flexiramp.compare import Comparison
     from flexiramp.epec import Equilibrium, Regrets
     from flexiramp.fuzzy import Game
-    from flexiramp.market import Clearing
+    from flexiramp.market import Bands, Clearing
 
 _DEGREES = dict.fromkeys(("lambda", "lambda_bound", "promised", "realised"), ".4f") | {"tie_break_gap": ".2g"}
 _REGRET = (
@@ -62,7 +63,8 @@ class FuzzyResult(ClearingResult):
     @property
     def notes(self) -> tuple[str, ...]:
         unsettled = ("The offers did not converge, so the figures are those of the last round only.",)
-        return (*self.game.notes, *unsettled * (self.game.ending != "converged"), *super().notes)
+        flat = _flat_bands(self.case, self.bands)
+        return (*self.game.notes, *unsettled * (self.game.ending != "converged"), *flat, *super().notes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"rounds": self.rounds, "memberships": self.memberships, "players": self.players}
@@ -79,6 +81,8 @@ class FuzzyResult(ClearingResult):
         return super()._figures() | _game_figures(self.game)
 
     def _sections(self) -> list[Section]:
+        from flexiramp.fuzzy.goals import SUPPLIERS
+
         rounds, last = self.rounds, self.game.last
         titles = {"lambda": "λ", "iso_cost": "ISO cost, $", "mean_price": "Mean price, $/MWh"}
         by_round = charts.rounds_chart({title: rounds[name].to_numpy() for name, title in titles.items()})
@@ -89,12 +93,15 @@ class FuzzyResult(ClearingResult):
         degrees = dict(zip(("promised", "realised"), np.array(list(last.players.values())).T, strict=True))
         caption = "Each player's satisfaction: as agreed, and once the ISO has cleared at the agreed offers."
         memberships = self.memberships.loc[lambda table: table["round"] == last.number].drop(columns="round")
+        players = ["suppliers' shared goals" if name == SUPPLIERS else name for name in last.players]
+        if shared := tuple(memberships.loc[memberships["player"] == SUPPLIERS, "goal"]):
+            caption += f" The shared goals, listed below under {SUPPLIERS}, are only these: {listed(shared)}."
         return [
             Section("Rounds", [by_round, Table(rounds, "From rounds.csv.", _DEGREES)]),
             Section(
                 "Satisfaction",
                 [
-                    charts.bar_chart(list(last.players), degrees, "Satisfaction", caption),
+                    charts.bar_chart(players, degrees, "Satisfaction", caption),
                     Table(memberships, "From memberships.csv, the last round.", _DEGREES),
                 ],
             ),
@@ -122,7 +129,7 @@ class EpecResult(ClearingResult):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.equilibrium.notes, *super().notes)
+        return (*self.equilibrium.notes, *_flat_bands(self.case, self.bands), *super().notes)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {"regrets": self.regrets}
@@ -175,7 +182,10 @@ class ComparisonResult(Result):
     @property
     def notes(self) -> tuple[str, ...]:
         own = (f"{name}: {note}" for name, clearing in self._clearings().items() for note in clearing_notes(clearing))
-        return (*self.comparison.notes, *own)
+        ramp = {entry.method: entry.settlement.ramp_revenue.sum() for entry in self.comparison.entries}
+        paid = "; ".join(f"{method} {dollars(amount)}" for method, amount in ramp.items() if round(amount, 2))
+        for_ramp = [f"What load pays includes payments for ramp: {paid}."] * bool(paid)
+        return (*self.comparison.notes, *_flat_bands(self.case, self.comparison.bands), *for_ramp, *own)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in ("methods", "regrets", "prices", "dispatch", "offers")}
@@ -187,14 +197,16 @@ class ComparisonResult(Result):
         return tables.stack("method", {name: table(clearing) for name, clearing in self._clearings().items()})
 
     def _headline(self) -> dict[str, str]:
-        saving = self.comparison.saving
+        both, rule = self.comparison, self.comparison.equilibrium.settlement.rule
+        # The ISO's cost is the offers at their own prices, which nobody pays under uniform prices.
+        name, saving = ("Load pays", both.load_saving) if rule == "uniform" else ("ISO cost", both.saving)
         verdict = (
             f"{dollars(abs(saving))} {'less' if saving > 0 else 'more'} than" if round(saving, 2) else "the same as"
         )
         return {
-            "ISO cost": f"the fuzzy method costs {verdict} the EPEC ({self.comparison.equilibrium.status})",
-            "Settlement": self.comparison.equilibrium.settlement.rule,
-        } | _game_facts(self.comparison.game)
+            name: f"the fuzzy method costs {verdict} the EPEC ({both.equilibrium.status})",
+            "Settlement": rule,
+        } | _game_facts(both.game)
 
     def _main_table(self) -> Table:
         table = self.methods.drop(columns="shortfall_cost").rename(columns={"regret_proved": "proved"})
@@ -211,6 +223,7 @@ class ComparisonResult(Result):
                 "single leader": both.leader.solver or None,
             },
             "saving": both.saving,
+            "load_saving": both.load_saving,
             "settlement": both.equilibrium.settlement.rule,
             "lambda": fuzzy["lambda"],
             "fuzzy": fuzzy,
@@ -230,6 +243,18 @@ class ComparisonResult(Result):
             Section("Offers", [charts.offer_chart(case, {name: c.offers.price for name, c in clearings.items()})]),
             Section("Profits", [by_owner, Table(self.regrets, "From regrets.csv, in dollars.")]),
         ]
+
+
+def _flat_bands(case: Case, bands: Bands | None) -> tuple[str, ...]:
+    """A note on the hours in which some unit has no choice of price."""
+    flat = np.zeros((1, 1), dtype=bool) if bands is None else case.by_unit(bands.width) <= 1e-9
+    if not (hours := int(flat.any(axis=1).sum())):
+        return ()
+    where = "" if hours == flat.all(axis=1).sum() else " at some or all buses"
+    return (
+        f"In {hours:,} of {count(case.n_hours, 'hour')} the bands have no width{where}, as the price on which they "
+        "hang is 0 or less, so those offers cannot move. A positive opening_price in hours.csv sets the opening width.",
+    )
 
 
 def _game_facts(game: Game) -> dict[str, str]:
@@ -276,7 +301,6 @@ def _regrets(regrets: Regrets) -> dict[str, Any]:
 
 
 def _total_regret(regrets: Regrets) -> str:
-    if regrets.all_proved:
-        return f"{dollars(regrets.total_found)} (proved)"
+    proof = "proved to within tolerance" if regrets.all_proved else "best found, not proved"
     bound = f"at most {dollars(regrets.total_bound)}" if math.isfinite(regrets.total_bound) else "no bound"
-    return f"{dollars(regrets.total_found)} (best found, not proved; {bound})"
+    return f"{dollars(regrets.total_found)} ({proof}; {bound})"
