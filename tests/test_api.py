@@ -64,3 +64,12 @@ def test_a_games_tables_are_those_of_its_last_round():
 def test_real_time_keeps_the_day_aheads_settlement():
     result = fr.simulate_real_time(fr.clear(PAIR, settlement="pay-as-bid"), 1)
     assert result.summary()["real_time"]["settings"]["settlement"] == "pay-as-bid"
+
+
+def test_an_argument_of_the_wrong_kind_is_an_input_error():
+    with pytest.raises(fr.InputError, match=r"not ndarray; make one with Offers\.of"):
+        fr.clear(PAIR, offers=PAIR.cost_price)
+    with pytest.raises(fr.InputError, match="must be a Case or the path of one, not dict"):
+        fr.play_epec({"demand": 1})
+    with pytest.raises(fr.InputError, match="must be a RealTimeOptions, not dict"):
+        fr.simulate_real_time(PAIR, 2, {"step_minutes": 30})

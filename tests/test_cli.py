@@ -287,3 +287,11 @@ def test_ctrl_c_ends_without_a_traceback_or_results(tmp_path):
     assert rest.endswith("flexiramp: interrupted\n")
     assert "Traceback" not in rest
     assert sorted(os.listdir(tmp_path)) == ["m", "paper"]
+
+
+@pytest.mark.parametrize("target", ["m", "m.xlsx"])
+def test_a_refusal_to_overwrite_names_the_flag(market, capsys, target):
+    market.with_suffix(".xlsx").write_text("mine")
+    assert run(f"example tutorial {target}") == 2
+    assert "add --overwrite" in capsys.readouterr().err
+    assert run(f"example tutorial {target} --overwrite") == 0

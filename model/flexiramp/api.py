@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -38,6 +39,10 @@ def clear(
     both ends of each energy price. `time_limit` is in seconds, and matters only where integers do.
     """
     started, case = time.perf_counter(), _checked(case, settlement)
+    if not isinstance(offers, Offers | None):
+        raise InputError(
+            f"offers must be an Offers, not {type(offers).__name__}; make one with Offers.of(case, price=...)"
+        )
     clearing = market.clear(case, offers, model=model, intervals=intervals, time_limit=time_limit)
     return ClearingResult(case, time.perf_counter() - started, clearing, settle(clearing, settlement))
 
@@ -142,6 +147,8 @@ def simulate_real_time(
     from flexiramp.realtime import RealTimeOptions, compare_product
 
     started = time.perf_counter()
+    if not isinstance(options, RealTimeOptions | None):
+        raise InputError(f"options must be a RealTimeOptions, not {type(options).__name__}")
     if not isinstance(day_ahead, ClearingResult):
         day_ahead = clear(day_ahead, settlement=(options or RealTimeOptions()).settlement)
     options = options or RealTimeOptions(settlement=day_ahead.settlement.rule)
@@ -153,4 +160,6 @@ def _checked(case: Case | PathLike, settlement: str) -> Case:
     """The case, read or checked, so that no bad input waits for the end of a long run."""
     if settlement not in RULES:
         raise InputError(f"Unknown settlement {settlement!r}; choose {' or '.join(RULES)}")
+    if not isinstance(case, Case | str | os.PathLike):
+        raise InputError(f"case must be a Case or the path of one, not {type(case).__name__}")
     return check_case(case) if isinstance(case, Case) else read_case(case)

@@ -4,16 +4,29 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import flexiramp as fr
 from flexiramp.cli.terminal import ProgressLines, say
+from flexiramp.errors import InputError
 from flexiramp.files import check_writable
 from flexiramp.progress import Progress, silent
 
 if TYPE_CHECKING:
     from flexiramp.report.result import Result
+
+
+@contextmanager
+def _offering_overwrite() -> Iterator[None]:
+    """Add the flag to a refusal to replace the user's files, as the library knows nothing of flags."""
+    try:
+        yield
+    except InputError as error:
+        if "would be lost" not in str(error):
+            raise
+        raise InputError(f"{error} To write over what is there, add --overwrite.") from None
 
 
 def example(args: Namespace) -> None:
@@ -24,7 +37,8 @@ def example(args: Namespace) -> None:
         say("\n".join(f"{name:<{width}}  {about}" for name, about in EXAMPLES.items()))
         return
     target = args.dir or args.name
-    fr.write_example(args.name, target, overwrite=args.overwrite)
+    with _offering_overwrite():
+        fr.write_example(args.name, target, overwrite=args.overwrite)
     say(f"Wrote {target}. {EXAMPLES[args.name]}.")
 
 
@@ -34,7 +48,8 @@ def import_(args: Namespace) -> None:
     _progress(args)(f"importing {args.file}")
     options = _given(args, "hours", "owners", "network", "blocks", "flex_up", "flex_down", "date")
     imported = fr.import_case(args.file, **options)
-    imported.write(args.dir, overwrite=args.overwrite)
+    with _offering_overwrite():
+        imported.write(args.dir, overwrite=args.overwrite)
     say("\n".join([f"Wrote {args.dir} ({describe(imported.case)})", *(f"- {note}" for note in imported.notes)]))
 
 
