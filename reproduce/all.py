@@ -20,7 +20,9 @@ def _parser() -> argparse.ArgumentParser:
         prog="python -m reproduce.all",
         description="Recompute the paper's tables and figures, and give a verdict on each.",
     )
-    parser.add_argument("--out", metavar="DIR", help="folder for the results (default: replication)")
+    parser.add_argument(
+        "--out", metavar="DIR", help="folder for the results (default: replication, or replication/parts)"
+    )
     parser.add_argument(
         "--solver",
         type=str.lower,
@@ -34,7 +36,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def replicate(args: argparse.Namespace) -> int:
-    folder = Path(args.out or ("paper_figures" if args.figures else "replication"))
+    folder = Path(
+        args.out or ("paper_figures" if args.figures else "replication/parts" if args.only else "replication")
+    )
     check_writable(folder)
     if args.solver:
         find_solver(args.solver)

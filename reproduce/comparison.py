@@ -1,11 +1,13 @@
 """The paper's comparison with an EPEC, made on one market and one set of bands."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from flexiramp.compare import EPEC, FLOOR, Comparison, compare
 from flexiramp.epec import solve_epec
 from flexiramp.fuzzy import READINGS
-from flexiramp.market import opening_bands
 from flexiramp.report import COLOURS, GREY, Bullets, Chart, Part, Table, figure_style, legend, new_figure
 from reproduce import published
 from reproduce.findings import Finding, Output, Verdict
@@ -13,29 +15,49 @@ from reproduce.runs import Runs
 
 
 def _claims(runs: Runs, comparison: Comparison) -> pd.DataFrame:
-    """For each reading: does the ISO's cost fall, converge, and end below the EPEC's in the same market?"""
-    runs.progress("EPEC without ramp limits, for as-run")
-    free = solve_epec(runs.case.without_ramp_limits(), bands=opening_bands(runs.case))
+    """For each reading: does the ISO's cost fall, converge, and end below the EPEC's on the same bands?
+
+    The paper's readings move their bands, so they get an EPEC on the first round's bands and another on the last's.
+    """
     rows = []
     for name, reading in READINGS.items():
-        game, epec = runs.game(name), comparison.equilibrium if reading.ramp_limits else free
+        runs.progress(f"the EPEC on the bands of {name}")
+        game, case = runs.game(name), runs.case if reading.ramp_limits else runs.case.without_ramp_limits()
+        opening = closing = comparison.equilibrium if reading.ramp_limits else solve_epec(case)
+        if reading.anchor == "last-price":
+            closing = solve_epec(case, bands=game.last.bands, effort="quick" if reading.ramp_limits else "normal")
         first, last = game.rounds[0].clearing.iso_cost, game.last.clearing.iso_cost
         rows.append(
             {
                 "reading": name,
-                "first_cost": first,
-                "last_cost": last,
                 "ending": game.ending,
-                "epec_cost": epec.clearing.iso_cost,
-                "epec_regret_share": epec.regrets.total_found / epec.regrets.total_profit,
-                "epec_regret_proved": epec.regrets.all_proved,
-                "rounds": len(game.rounds),
-                "rounds_below_epec": sum(each.clearing.iso_cost < epec.clearing.iso_cost for each in game.rounds),
-                "ends_below_epec": last < epec.clearing.iso_cost,
-                "claim_holds": game.ending == "converged" and last <= first and last < epec.clearing.iso_cost,
+                "first_cost": first,
+                "epec_cost_on_first_bands": opening.clearing.iso_cost,
+                "last_cost": last,
+                "epec_cost_on_last_bands": closing.clearing.iso_cost,
+                "epec_regret_share": closing.regrets.total_found / closing.regrets.total_profit,
+                "epec_regret_proved": closing.regrets.all_proved,
+                "claim_holds": game.ending == "converged" and last <= first and last < closing.clearing.iso_cost,
             }
         )
     return pd.DataFrame(rows)
+
+
+def _verdict(row: Mapping[Any, Any]) -> Finding:
+    def against(epec: float) -> str:
+        return f"{'below' if row['last_cost'] < epec else 'above'} the EPEC's ${epec:,.0f}"
+
+    evidence = (
+        f"The cost goes from ${row['first_cost']:,.0f} to ${row['last_cost']:,.0f} and is {row['ending']}. On the same "
+        f"bands it ends {against(row['epec_cost_on_last_bands'])}, whose regret is "
+        f"{'' if row['epec_regret_proved'] else 'at least '}{row['epec_regret_share']:.1%} of profit."
+    )
+    if row["epec_cost_on_first_bands"] != row["epec_cost_on_last_bands"]:
+        evidence += (
+            f" But its bands have moved, and it ends {against(row['epec_cost_on_first_bands'])} on the first ones."
+        )
+    verdict = Verdict.SUPPORTED if row["claim_holds"] else Verdict.NOT_SUPPORTED
+    return Finding(f"Fuzzy falls and converges below our EPEC: {row['reading']}", verdict, evidence)
 
 
 @figure_style()
@@ -81,17 +103,7 @@ def make(runs: Runs) -> Output:
         f"${comparison[FLOOR].clearing.iso_cost:,.0f}; our EPEC ({comparison[EPEC].status}) costs "
         f"${comparison[EPEC].clearing.iso_cost:,.0f}.",
     )
-    each = [
-        Finding(
-            f"Fuzzy falls and converges below our EPEC: {row['reading']}",
-            Verdict.SUPPORTED if row["claim_holds"] else Verdict.NOT_SUPPORTED,
-            f"The cost goes from ${row['first_cost']:,.0f} to ${row['last_cost']:,.0f} and is {row['ending']}. It ends "
-            f"{'below' if row['ends_below_epec'] else 'above'} the EPEC's ${row['epec_cost']:,.0f}, whose regret is "
-            f"{'' if row['epec_regret_proved'] else 'at least '}{row['epec_regret_share']:.1%} of profit. "
-            f"It is below that in {row['rounds_below_epec']} of its {row['rounds']} rounds.",
-        )
-        for row in claims.to_dict("records")
-    ]
+    each = [_verdict(row) for row in claims.to_dict("records")]
     money = dict.fromkeys(table.columns[2:-2], ",.0f")
     owners = comparison.owners_table()
     parts: list[Part] = [
@@ -101,7 +113,7 @@ def make(runs: Runs) -> Output:
         Table(table.drop(columns=["shortfall_cost", "load_payment"]), formats=money | {"seconds": ".1f"}),
         Table(owners.drop(columns="tolerance"), "By owner.", money),
         Bullets(comparison.notes),
-        "Each reading is set against the EPEC on the opening bands, with the ramp limits that the reading clears with.",
+        "Each reading is set against the EPEC in the market that it clears in, on its first and last bands.",
         Table(
             claims,
             formats=dict.fromkeys(list(claims.filter(like="cost").columns), ",.0f") | {"epec_regret_share": ".1%"},

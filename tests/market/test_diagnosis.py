@@ -1,8 +1,8 @@
 import pytest
 
 from flexiramp.case import Network, make_case
-from flexiramp.errors import InfeasibleError
-from flexiramp.market import clear
+from flexiramp.errors import InfeasibleError, InputError
+from flexiramp.market import Offers, clear
 
 
 def two_buses(limit, lines=("tie",)):
@@ -36,3 +36,18 @@ def test_a_unit_that_cannot_reach_its_own_limits_is_named():
         InfeasibleError, match="hour 2 the ramp limit of unit 'wind' leaves it 40 MW above its capacity"
     ):
         clear(case)
+
+
+@pytest.mark.parametrize(
+    ("offered", "words"),
+    [
+        ({"price": [float("nan"), 1]}, "Unit '1', hour 1: a price is not finite"),
+        ({"price": [1, 2, 3]}, "1 hours × 2 blocks"),
+        ({"ramp_up": [10, 500]}, "Unit '2', hour 1: it offers a ramp of 500 MW"),
+        ({"ramp_down": float("nan")}, "a ramp of nan MW"),
+    ],
+)
+def test_offers_that_the_case_cannot_take_are_refused(offered, words):
+    case = make_case(demand=50, p_max=[100, 100], ramp_up=10)
+    with pytest.raises(InputError, match=words):
+        clear(case, Offers.of(case, **offered))

@@ -64,6 +64,11 @@ def test_falling_offers_still_fill_in_order(clear, demand, cost, price):
     assert_allclose([got.iso_cost, got.prices.energy[0, 0]], [cost, price])
 
 
+def test_an_empty_block_does_not_let_a_later_one_jump_the_queue(clear):
+    blocks = {"block_mw": [[100, 0, 100], [100, 100], [100]], "block_price": [[50, 40, 10], [45, 5], [30]]}
+    assert clear(make_case(demand=200, p_max=[200, 200, 100], **blocks)).iso_cost == pytest.approx(5000)
+
+
 def test_a_slow_cheap_unit_makes_a_price_negative(clear):
     case = make_case(demand=[50, 100], p_max=[200, 200], marginal_cost=[10, 50], ramp_up=[20, 200], ramp_down=[20, 200])
     assert_allclose(clear(case).prices.energy[:, 0], [-30, 50])
@@ -116,3 +121,8 @@ def test_the_flexiramp_requirement_follows_the_net_load():
         demand=[100, 110, 90], p_max=wind, type=["gas", "Wind"], derive_flex=True, wind_error=0.5, flex_sigmas=2
     )
     assert_allclose(case.flex_required, [[50, 0, 30], [0, 70, 30]])
+
+
+def test_a_type_is_variable_when_it_holds_the_word():
+    kinds = {"Onshore wind": True, "SOLAR_PV": True, "renewables": True, "non-renewable": False, "Swindon gas": False}
+    assert make_case(demand=1, p_max=[1] * 5, type=list(kinds)).is_variable.tolist() == list(kinds.values())

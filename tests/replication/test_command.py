@@ -57,6 +57,14 @@ def test_one_part_can_be_made_alone(tmp_path):
     assert made == {"figure7.pdf", "figure7.png", "table1.csv", "verdicts.csv", "summary.json", "report.html"}
 
 
+def test_one_part_leaves_the_whole_replication_alone(replication, monkeypatch):
+    monkeypatch.chdir(replication[0].parent)
+    before = (replication[0] / "report.html").read_bytes()
+    assert main(["--only", "table1"]) == 0
+    assert (replication[0] / "parts" / "table1.csv").exists()
+    assert (replication[0] / "report.html").read_bytes() == before
+
+
 def test_a_missing_solver_is_explained_and_writes_nothing(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PATH", "")
     monkeypatch.setenv("IDAES_DATA", str(tmp_path))

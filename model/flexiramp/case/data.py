@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,7 +15,9 @@ from flexiramp.arrays import Flags, Floats, Ints, frozen, sum_by
 from flexiramp.errors import InputError
 
 VARIABLE_TYPES = ("wind", "solar", "pv", "renewable")
-"""Unit types, in any letter case, whose capacity is a forecast and counts against the net load."""
+"""A unit whose type holds one of these words, in any letter case, has a forecast for its capacity."""
+
+_VARIABLE = re.compile(rf"(?<![a-z])(?<!non.)({'|'.join(VARIABLE_TYPES)})s?(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -166,6 +169,8 @@ class Case:
 
     def select_hours(self, start: int, stop: int) -> Case:
         """The hours `start` to `stop - 1`, counted from 0. A later start leaves its first hour free."""
+        if not 0 <= start < min(stop, self.n_hours):
+            raise InputError(f"select_hours({start}, {stop}) leaves none of the case's {self.n_hours} hours")
         picks = {"hour": np.arange(start, min(stop, self.n_hours))}
         up, down = self.flex_required
         whole = self.replace(flex_up=up, flex_down=down, derive_flex=False)
@@ -174,7 +179,9 @@ class Case:
 
     def select_units(self, units: Sequence[int] | Ints) -> Case:
         """The units at these positions, in this order."""
-        order = np.asarray(units, dtype=int)
+        order = np.asarray(units)
+        if order.dtype.kind not in "iu" or order.ndim != 1 or not ((order >= 0) & (order < self.n_units)).all():
+            raise InputError(f"select_units takes a list of positions from 0 to {self.n_units - 1}")
         taken = _take(self, {"unit": order, "block": self.blocks_of(order)})
         return self.replace(**taken | {"block_unit": np.repeat(np.arange(len(order)), self.block_count[order])})
 
@@ -278,7 +285,7 @@ class Case:
 
     @cached_property
     def is_variable(self) -> Flags:
-        return np.array([kind.lower() in VARIABLE_TYPES for kind in self.type])
+        return np.array([_VARIABLE.search(kind) is not None for kind in self.type])
 
     @cached_property
     def flex_required(self) -> tuple[Floats, Floats]:

@@ -208,6 +208,11 @@ class _Table:
             notes.append("Some of the given offers lie outside their bands. Deviations keep within them.")
         if has_ramp_offers(case).any() and case.settings.price_cap is None:
             notes.append("The case has no price cap, so ramp offers that leave the ISO no dispatch are not allowed.")
+        if self.game.tick > 1e-3 * self.game.bands.width.max() > 0:
+            notes.append(
+                f"The price tick of {self.game.tick:g} $/MWh is coarse for bands this narrow, so the tolerance of a "
+                "proof is a large share of profit. Lower the tick, or state prices in a smaller unit."
+            )
         if clock.rang:
             notes.append("The time limit cut the work short, so another run may give other numbers.")
         return tuple(dict.fromkeys(notes))
@@ -239,20 +244,17 @@ def _game(case: Case, settlement: Rule, tick: float, bands: Bands | None) -> Gam
 
 
 def _check_offers(case: Case, offers: Offers) -> None:
-    shapes = (offers.price.shape, offers.ramp_up.shape, offers.ramp_down.shape)
-    if shapes != (case.cost_price.shape, case.p_max.shape, case.p_max.shape) or not np.isfinite(offers.price).all():
-        raise InputError("The offers need a finite price for each hour and block of the case, and ramps for each unit")
+    offers.checked(case)
     for hour, block in np.argwhere(falls(case, offers.price))[:1]:
         raise InputError(
             f"Unit {case.units[case.block_unit[block]]!r}, hour {hour + 1}: its offers fall from block to block. The "
             "ISO's problem is then not convex, so KKT conditions do not describe it and the EPEC cannot take it."
         )
     for offer, limit in ((offers.ramp_up, case.ramp_up), (offers.ramp_down, case.ramp_down)):
-        allowed = np.where(np.isfinite(limit), (offer >= -check.MW) & (offer <= limit + check.MW), offer == limit)
-        for hour, unit in np.argwhere(~allowed)[:1]:
+        for hour, unit in np.argwhere(np.isfinite(offer) != np.isfinite(limit))[:1]:
             raise InputError(
-                f"Unit {case.units[unit]!r}, hour {hour + 1}: it offers a ramp of {offer[hour, unit]:g} MW. An offer "
-                f"runs from 0 to the unit's limit ({limit[unit]:g}), and a unit with no limit makes none."
+                f"Unit {case.units[unit]!r}, hour {hour + 1}: it offers a ramp of {offer[hour, unit]:g} MW. A unit "
+                "with a ramp limit makes a finite offer, and a unit with no limit makes none."
             )
 
 

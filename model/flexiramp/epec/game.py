@@ -124,8 +124,10 @@ class Game:
         )
 
     def hourly_tolerance(self, leader: Flags) -> Floats:
-        """Two ticks on each megawatt: one to undercut a rival, and one to rank the leader's own blocks."""
-        return 2 * self.tick * self.case.highest[:, leader].sum(axis=1)
+        """Two ticks on each megawatt it could sell: one to undercut a rival, and one to rank its own blocks."""
+        case = self.case
+        most_sold = max(np.abs(case.bus_demand).sum(axis=1).max(), case.lowest.sum(axis=1).max(), case.p_initial.sum())
+        return 2 * self.tick * np.minimum(case.highest[:, leader].sum(axis=1), most_sold)
 
     def tolerance(self, leader: Flags, profit: float) -> float:
         return float(self.hourly_tolerance(leader).sum()) + ROUNDING * (1 + abs(profit))

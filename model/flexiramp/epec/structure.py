@@ -28,7 +28,8 @@ def reserve_is_idle(game: Game) -> bool:
         return True
     if np.ptp(case.reserve_price) > 0 or case.reserve_price[0] < 0:
         return False
-    if cap is not None and (case.network or game.bands.floor.min() <= -cap):
+    spills = case.network or has_ramp_offers(case).any() or has_flexiramp(case)
+    if cap is not None and (spills or game.bands.floor.min() <= -cap):
         return False  # output may then exceed demand
     if (short := case.settings.reserve_shortfall_price) is not None and case.reserve_price[0] >= short:
         return False

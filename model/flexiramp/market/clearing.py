@@ -18,6 +18,8 @@ from flexiramp.market.prices import choose_prices
 from flexiramp.market.settlement import iso_cost, shortfall_cost
 from flexiramp.market.ties import read_dispatch, share_pro_rata
 
+_BINARY_ROWS = {"block_filled", "next_block_opened", "empty_block_passed", "room_is_reserve_max", "room_is_headroom"}
+
 
 def clear(
     case: Case,
@@ -33,7 +35,7 @@ def clear(
     the ready matrix. `intervals=False` skips the two ends of each energy price. `time_limit` (seconds) applies when
     falling offers or the model's own integers make the clearing an integer program.
     """
-    offers = offers or Offers.of(case)
+    offers = Offers.of(case) if offers is None else offers.checked(case)
     falling = falls(case, offers.price)
     program, customised = (build_matrix(case, offers), False) if model is None else _compile(model, case, offers)
     whole = program
@@ -43,6 +45,8 @@ def clear(
     if whole.integer.any():
         program = _without_integers(program, case, falling, first.x[: len(program.cost)])
         solution = _solve(program, case, offers, customised, None)
+        if solution.objective > first.objective + 1e-5 * (1 + np.abs(whole.cost) @ np.abs(first.x)):
+            raise SolverError("HiGHS's integer answer costs more once its blocks are filled in order")
 
     face = Face.of_optima(program, solution)
     share_pro_rata(face, program, case)
@@ -138,7 +142,7 @@ def _without_integers(program: Program, case: Case, falling: Any, x: Floats) -> 
     own = {name: 1.0 for name in ("block_full", "headroom_is_less") if name in program.columns}
     fixed = program.integer & (program.spread(**own) == 0)
     row_lower, row_upper = np.append(program.row_lower, 0.0), np.append(program.row_upper, 0.0)
-    for name in {"block_filled", "next_block_opened", "room_is_reserve_max", "room_is_headroom"} & program.rows.keys():
+    for name in _BINARY_ROWS & program.rows.keys():
         row_lower[program.rows[name]], row_upper[program.rows[name]] = -np.inf, np.inf
     return program.replace(
         lower=np.where(fixed, np.round(x), program.lower),

@@ -16,7 +16,7 @@ from flexiramp.market.model import VARIABLES, Model, index_of
 
 _COLUMNS = VARIABLES | {"block": (*VARIABLES["block"], "block_full"), "unit": (*VARIABLES["unit"], "headroom_is_less")}
 _ROWS = {
-    "block": ("block_filled", "next_block_opened"),
+    "block": ("block_filled", "next_block_opened", "empty_block_passed"),
     "unit": (
         *("total_output", "ramp_up_limit", "ramp_down_limit", "flex_up_limit", "flex_down_limit"),
         *("headroom", "earlier_headroom", "footroom", "reserve_within_room", "room_is_reserve_max", "room_is_headroom"),

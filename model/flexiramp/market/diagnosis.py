@@ -11,7 +11,7 @@ from flexiramp.market.matrix import build_matrix
 from flexiramp.market.offers import Offers
 
 _TOLERANCE = 1e-7
-_REMEDY = "Set a price cap (`price_cap` in case.toml, or --price-cap) to clear it with priced shortage."
+_REMEDY = "Set a price cap (`price_cap` in case.toml, or --price-cap) to clear it with priced shortage or surplus."
 
 
 def explain_infeasibility(case: Case, offers: Offers) -> str | None:

@@ -48,6 +48,9 @@ def add_block_order(program: Program, case: Case, ordered: Flags) -> Program:
     opened = lp.add_rows("next_block_opened", upper=0.0, where=edges)
     lp.add_terms(opened, np.roll(accepted, -1, axis=1))
     lp.add_terms(opened, full, -np.roll(case.block_mw, -1))
+    passed = lp.add_rows("empty_block_passed", upper=0.0, where=edges & (case.block_mw == 0) & (case.block_rank > 0))
+    lp.add_terms(passed, full)
+    lp.add_terms(passed, np.roll(full, 1, axis=1), -1.0)
     return lp.program()
 
 

@@ -91,7 +91,7 @@ def load_dispatch(m: Model, case: Case, dispatch: Dispatch) -> None:
         for name in names:
             _load(m.component(name), by_index(case, axis, getattr(dispatch, name)))
     for (t, i, k), full in m.block_full.items():
-        full.value = int(m.accepted[t, i, k + 1].value > 0)
+        full.value = int(any(m.accepted[t, i, later].value > 0 for later in m.blocks[i] if later > k))
     for (t, i), room in (m.component("reserve_room") or {}).items():
         headroom = pyo.value(m.p_max[t, i] - _earlier_output(m, t, i))
         room.value = max(min(headroom, m.reserve_max[t, i]), 0)
@@ -146,6 +146,10 @@ def add_blocks(m: Model, ordered: bool) -> None:
     @m.Constraint(edges)
     def next_block_opened(m: Model, t: int, i: str, k: int) -> Any:
         return m.accepted[t, i, k + 1] <= m.length[t, i, k + 1] * m.block_full[t, i, k]
+
+    @m.Constraint([(t, i, k) for t, i, k in edges if k > 1 and m.length[t, i, k] == 0])
+    def empty_block_passed(m: Model, t: int, i: str, k: int) -> Any:
+        return m.block_full[t, i, k] <= m.block_full[t, i, k - 1]
 
 
 def add_output_limits(m: Model) -> None:

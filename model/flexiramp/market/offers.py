@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flexiramp import check
 from flexiramp.arrays import Flags, Floats, frozen
 from flexiramp.case import Case
 from flexiramp.errors import InputError
@@ -33,11 +34,33 @@ class Offers:
         ramp_down: ArrayLike | None = None,
     ) -> Offers:
         """Offers for a case. What is left out is offered at cost, with full ramp."""
-        return cls(
-            frozen(case.cost_price if price is None else price, case.cost_price.shape),
-            frozen(case.ramp_up if ramp_up is None else ramp_up, case.p_max.shape),
-            frozen(case.ramp_down if ramp_down is None else ramp_down, case.p_max.shape),
-        )
+        given = {"price": price, "ramp_up": ramp_up, "ramp_down": ramp_down}
+        usual = {"price": case.cost_price, "ramp_up": case.ramp_up, "ramp_down": case.ramp_down}
+        arrays = {}
+        for name, values in given.items():
+            shape, across = (case.cost_price.shape, "blocks") if name == "price" else (case.p_max.shape, "units")
+            try:
+                arrays[name] = frozen(usual[name] if values is None else values, shape)
+            except (TypeError, ValueError):
+                raise InputError(
+                    f"The offers' {name} must be numbers for {shape[0]} hours × {shape[1]} {across}"
+                ) from None
+        return cls(**arrays)
+
+    def checked(self, case: Case) -> Offers:
+        """These offers, if the case can take them. A ramp of `inf` lifts the unit's limit, as `as-run` does."""
+        if (self.price.shape, self.ramp_up.shape) != (case.cost_price.shape, case.p_max.shape):
+            raise InputError("The offers were made for a case of another size")
+        for hour, block in np.argwhere(~np.isfinite(self.price))[:1]:
+            raise InputError(f"Unit {case.units[case.block_unit[block]]!r}, hour {hour + 1}: a price is not finite")
+        for offer, limit in ((self.ramp_up, case.ramp_up), (self.ramp_down, case.ramp_down)):
+            allowed = ((offer >= -check.MW) & (offer <= limit + check.MW)) | (offer == np.inf)
+            for hour, unit in np.argwhere(~allowed)[:1]:
+                raise InputError(
+                    f"Unit {case.units[unit]!r}, hour {hour + 1}: it offers a ramp of {offer[hour, unit]:g} MW. An "
+                    f"offer runs from 0 to the unit's limit ({limit[unit]:g})."
+                )
+        return self
 
     def replace(self, **changes: ArrayLike) -> Offers:
         arrays = {name: frozen(values, getattr(self, name).shape) for name, values in changes.items()}

@@ -45,7 +45,8 @@ class Plan:
     @classmethod
     def of(cls, day_ahead: Clearing, options: RealTimeOptions) -> Plan:
         case, offers = forecast_steps(day_ahead, options)
-        whole = clear(case, offers, intervals=False)
+        # The offers alone limit the steps: a scheduled start or stop may be faster than the unit's own ramp.
+        whole = clear(case.without_ramp_limits(), offers, intervals=False)
         # Over many short steps, small gains can add up to more than one step's shortage costs. No operator sheds load
         # for them, so the penalty is raised until the plan serves what the day-ahead schedule did.
         for factor in _PENALTY_FACTORS if _is_served(day_ahead.dispatch) else ():
@@ -53,7 +54,7 @@ class Plan:
                 break
             raised = dataclasses.replace(case.settings, price_cap=factor * options.cap_for(day_ahead.case))
             case = dataclasses.replace(case, settings=raised)
-            whole = clear(case, offers, intervals=False)
+            whole = clear(case.without_ramp_limits(), offers, intervals=False)
         online = Clock(day_ahead.case.n_hours, options.steps_per_hour).level(day_ahead.case.online)
         price = offers.price - _later_saving(case, whole.prices)
         return cls(case, offers, whole.dispatch.accepted, price, online * case.by_unit(case.block_mw))
