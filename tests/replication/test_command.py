@@ -4,6 +4,7 @@ import subprocess
 import sys
 from importlib import resources
 
+import pandas as pd
 import pytest
 
 from reproduce.all import main
@@ -32,6 +33,17 @@ def test_the_run_shows_progress_and_ends_with_the_verdicts_and_the_report(replic
 def test_a_second_run_gives_the_stored_tables_to_the_byte(replication, number):
     stored = resources.files("reference_results") / "computed" / f"table{number}.csv"
     assert (replication[0] / f"table{number}.csv").read_text() == stored.read_text()
+
+
+def test_the_tables_fix_some_inferred_inputs_and_ignore_the_assumed_ones(replication):
+    ranges = {
+        row.input: (row.lowest, row.highest) for row in pd.read_csv(replication[0] / "sensitivity.csv").itertuples()
+    }
+    assert ranges["unit 1: end of block 2 (MW)"] == (310, 310)
+    assert ranges["unit 3: end of block 2 (MW)"] == (240, 390)
+    assert ranges["unit 4: end of block 1 (MW)"] == (10, 160)
+    assert ranges["opening price, hours 7-24 ($/MWh)"] == (36, 36)
+    assert set(pd.read_csv(replication[0] / "assumptions.csv")["Tables 4, 5 and 8"]) == {"unchanged"}
 
 
 def test_every_figure_is_written_as_pdf_and_png(replication):

@@ -108,16 +108,6 @@ def test_one_changed_marginal_cost_changes_the_tables_and_fails_the_regression()
             assert_as_stored(table(changed, name), name)
 
 
-def test_the_tables_fix_some_inferred_inputs_and_ignore_the_assumed_ones(runs):
-    tables = PARTS["sensitivity"](runs).tables
-    ranges = {row.input: (row.lowest, row.highest) for row in tables["sensitivity"].itertuples()}
-    assert ranges["unit 1: end of block 2 (MW)"] == (310, 310)
-    assert ranges["unit 3: end of block 2 (MW)"] == (240, 390)
-    assert ranges["unit 4: end of block 1 (MW)"] == (10, 160)
-    assert ranges["opening price, hours 7-24 ($/MWh)"] == (36, 36)
-    assert set(tables["assumptions"]["Tables 4, 5 and 8"]) == {"unchanged"}
-
-
 def test_couenne_gives_the_same_tables():
     try:
         find_solver("couenne")

@@ -72,6 +72,9 @@ class Sieve:
             reduced = program.cost - program.matrix.T @ dual
             rows = self._new_rows(program.outside(x) > FEASIBILITY)
             wanted = ((reduced < -FEASIBILITY) & (x < program.upper)) | ((reduced > FEASIBILITY) & (x > program.lower))
+            wanted[self._columns] = False
+            if wanted.mean() > _FIRST_SHARE:  # early duals overshoot, so take only the most promising columns
+                wanted &= np.abs(reduced) >= np.quantile(np.abs(reduced) * wanted, 1 - _FIRST_SHARE)
             wanted[program.matrix[rows].indices] = True
             columns = self._new_columns(wanted)
             if not len(rows) and not len(columns):
