@@ -11,6 +11,7 @@ from flexiramp.case import Case, load_example
 from flexiramp.market import Clearing, Offers, clear, opening_bands
 from flexiramp.progress import Progress, silent
 from flexiramp.realtime import Comparison, RealTimeOptions, compare_product
+from flexiramp.report.tables import stack
 
 LOAD_ERROR = 0.02
 PRICE_ERRORS = tuple(percent / 100 for percent in range(0, 101, 5))
@@ -64,7 +65,7 @@ def beyond_the_paper(
         comparison = compare_product(day_ahead("opening", error), days, OPTIONS, seed=SEED)
         tables[error] = comparison.tables()["measures"]
         findings.append(_saving_finding(error, comparison))
-    real_time = pd.concat(tables, names=["wind_error"]).reset_index(level=0).reset_index(drop=True)
+    real_time = stack("wind_error", tables)
     return Beyond(prices, real_time, _assumptions(case, days), tuple(findings))
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from flexiramp import market
 from flexiramp.case import Case, check_case, read_case
-from flexiramp.errors import InputError
+from flexiramp.errors import InputError, choice
 from flexiramp.files import PathLike
 from flexiramp.market import Offers, settle
 from flexiramp.market.settlement import RULES, Rule
@@ -158,8 +158,7 @@ def simulate_real_time(
 
 def _checked(case: Case | PathLike, settlement: str) -> Case:
     """The case, read or checked, so that no bad input waits for the end of a long run."""
-    if settlement not in RULES:
-        raise InputError(f"Unknown settlement {settlement!r}; choose {' or '.join(RULES)}")
+    choice("settlement", settlement, RULES)
     if not isinstance(case, Case | str | os.PathLike):
         raise InputError(f"case must be a Case or the path of one, not {type(case).__name__}")
     return check_case(case) if isinstance(case, Case) else read_case(case)

@@ -11,8 +11,8 @@ import numpy as np
 
 from flexiramp.case import Case
 from flexiramp.epec import Equilibrium, Regrets, Response, regrets, single_leader, solve_epec
-from flexiramp.epec.options import EFFORTS, EffortName, choice
-from flexiramp.errors import InputError
+from flexiramp.epec.options import EFFORTS, EffortName
+from flexiramp.errors import InputError, choice
 from flexiramp.fuzzy import Game, Reading, run_fuzzy
 from flexiramp.market import Bands, Clearing, Offers, Settlement, clear, opening_bands, price_bands, settle
 from flexiramp.market.settlement import RULES, Rule

@@ -13,6 +13,10 @@ class InputError(FlexirampError, ValueError):
     exit_status = 2
 
 
+class WouldOverwrite(InputError):
+    """A write that was refused because it would replace the user's own files."""
+
+
 class InfeasibleError(FlexirampError):
     """A market in which no dispatch meets the demand."""
 
@@ -23,3 +27,9 @@ class SolverError(FlexirampError):
     """A solver that is missing, crashed, ran out of time with no answer, or gave an answer that fails the check."""
 
     exit_status = 4
+
+
+def choice(name: str, value: str, allowed: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of those allowed."""
+    if value not in allowed:
+        raise InputError(f"Unknown {name} {value!r}; choose {' or '.join(allowed)}")

@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Literal
 
-from flexiramp.errors import InputError
+from flexiramp.errors import InputError, WouldOverwrite
 
 PathLike = str | os.PathLike[str]
 UsersFiles = Literal["back-up", "refuse", "overwrite"]
@@ -159,7 +159,7 @@ def _publish(staging: Path, folder: Path, kind: str, users_files: UsersFiles, di
         and not (name in new and filecmp.cmp(folder / name, staging / name, shallow=False))
     ]
     if theirs and users_files == "refuse":
-        raise InputError(
+        raise WouldOverwrite(
             f"{folder} holds your own or edited {', '.join(theirs)}, which would be lost. "
             "Choose another folder, or move those files away."
         )

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from flexiramp.case import load_example, make_case
-from flexiramp.epec.game import Game, never_falling
+from flexiramp.epec.game import Game
 from flexiramp.epec.merit import MeritOrder
 from flexiramp.epec.structure import hours_are_independent, is_merit_order, reserve_is_idle
 from flexiramp.market import opening_bands
+from flexiramp.market.offers import never_falling
 from random_markets import random_market
 
 

@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 from flexiramp.case import load_example, make_case
+from flexiramp.intervals import chance_of
 from flexiramp.market import Offers, clear
 from flexiramp.realtime import MEASURES, RealTimeOptions, compare_product, draw_scenarios
-from flexiramp.realtime.intervals import chance_of
 from flexiramp.realtime.options import OPTIONS
 from flexiramp.realtime.read import DEVIATIONS
 

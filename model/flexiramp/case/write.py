@@ -18,7 +18,7 @@ from flexiramp.case.read import case_files
 from flexiramp.case.rules import check_case
 from flexiramp.case.schema import Layout
 from flexiramp.case.workbook import write_workbook
-from flexiramp.errors import InputError
+from flexiramp.errors import WouldOverwrite
 from flexiramp.files import PathLike, replace_file, replace_folder, write_csv
 
 Columns = dict[str, Any]
@@ -39,7 +39,7 @@ def write_case(case: Case, path: PathLike, *, overwrite: bool = False, notes: tu
     settings = _settings(case)
     if path.suffix.lower() == ".xlsx":
         if path.exists() and not overwrite:
-            raise InputError(f"{path} exists, and would be lost. Choose another name, or move it away.")
+            raise WouldOverwrite(f"{path} exists, and would be lost. Choose another name, or move it away.")
         sheets: dict[str, Any] = tables | {"case": [("setting", "value"), *settings.items()]}
         with replace_file(path) as staged:
             write_workbook(staged, sheets | ({"notes": [[note] for note in notes]} if notes else {}))

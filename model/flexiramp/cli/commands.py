@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import flexiramp as fr
 from flexiramp.cli.terminal import ProgressLines, say
-from flexiramp.errors import InputError
+from flexiramp.errors import InputError, WouldOverwrite
 from flexiramp.files import check_writable
 from flexiramp.progress import Progress, silent
 
@@ -23,9 +23,7 @@ def _offering_overwrite() -> Iterator[None]:
     """Add the flag to a refusal to replace the user's files, as the library knows nothing of flags."""
     try:
         yield
-    except InputError as error:
-        if "would be lost" not in str(error):
-            raise
+    except WouldOverwrite as error:
         raise InputError(f"{error} To write over what is there, add --overwrite.") from None
 
 

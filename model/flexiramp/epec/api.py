@@ -10,13 +10,13 @@ from flexiramp import check
 from flexiramp.arrays import Flags
 from flexiramp.case import Case
 from flexiramp.epec.game import Clock, Game, Play
-from flexiramp.epec.options import EFFORTS, Approach, Complementarity, Effort, EffortName, Method, choice
+from flexiramp.epec.options import EFFORTS, Approach, Complementarity, Effort, EffortName, Method
 from flexiramp.epec.order import reorder_game, reorder_offers, standard_order
 from flexiramp.epec.response import Reply, respond, respond_all
 from flexiramp.epec.results import Equilibrium, Regrets, Response
 from flexiramp.epec.search import Outcome, search
 from flexiramp.epec.structure import has_ramp_offers, reserve_is_idle
-from flexiramp.errors import InputError, SolverError
+from flexiramp.errors import InputError, SolverError, choice
 from flexiramp.market import Bands, Offers, clear, opening_bands, settle
 from flexiramp.market.offers import falls
 from flexiramp.market.settlement import RULES, Rule

@@ -14,6 +14,7 @@ from flexiramp.arrays import Flags, Floats
 from flexiramp.case import Case
 from flexiramp.errors import InfeasibleError, SolverError
 from flexiramp.market import Bands, Clearing, Offers, clear, settle
+from flexiramp.market.offers import never_falling
 from flexiramp.market.settlement import Rule
 
 ROUNDING = 1e-6
@@ -135,12 +136,3 @@ class Game:
     def window(self, start: int, stop: int) -> Game:
         bands = Bands(self.bands.floor[start:stop], self.bands.cap[start:stop])
         return dataclasses.replace(self, case=self.case.select_hours(start, stop), bands=bands)
-
-
-def never_falling(case: Case, price: Floats) -> Floats:
-    """Each block's price lowered to that of its unit's later blocks."""
-    price = price.copy()
-    for rank in range(int(case.block_count.max()) - 1, 0, -1):
-        blocks = np.flatnonzero(case.block_rank == rank)
-        price[..., blocks - 1] = np.minimum(price[..., blocks - 1], price[..., blocks])
-    return price

@@ -3,10 +3,11 @@
 import numpy as np
 
 from flexiramp.arrays import Floats, Ints
-from flexiramp.epec.game import Clock, Game, never_falling
+from flexiramp.epec.game import Clock, Game
 from flexiramp.epec.merit import MeritOrder
 from flexiramp.epec.options import Effort
 from flexiramp.epec.structure import is_merit_order, work_scale
+from flexiramp.market.offers import never_falling
 
 _GRID, _GRIDS = 13, 3
 COARSE_STEPS = 4

@@ -16,8 +16,8 @@ from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.expr.visitor import identify_variables, polynomial_degree
 from pyomo.repn import generate_standard_repn
 
-from flexiramp.epec.options import Complementarity, choice
-from flexiramp.errors import InputError
+from flexiramp.epec.options import Complementarity
+from flexiramp.errors import InputError, choice
 from flexiramp.solvers import Outcome, ReportedInfeasible, solve
 
 RegisterNumericType(type(pyo.minimize))  # `core.kkt` multiplies by the sense, and would print a warning

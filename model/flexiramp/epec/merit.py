@@ -8,8 +8,9 @@ from itertools import product
 import numpy as np
 
 from flexiramp.arrays import Flags, Floats, Ints
-from flexiramp.epec.game import Game, never_falling
+from flexiramp.epec.game import Game
 from flexiramp.lp.face import ACTIVE, TIE
+from flexiramp.market.offers import never_falling
 from flexiramp.market.settlement import fuel_curve
 
 _ENUMERATED_UNITS = 5

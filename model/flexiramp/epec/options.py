@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from flexiramp.errors import InputError
+from flexiramp.errors import InputError, choice
 from flexiramp.solvers import SOLVER_NAMES
 
 EffortName = Literal["quick", "normal", "thorough"]
@@ -62,8 +62,3 @@ class Approach:
             choice("solver", self.solver, SOLVER_NAMES)
         if self.complementarity == "sos1" and self.solver not in (None, "scip"):
             raise InputError(f"{self.solver} does not honour SOS1 constraints. Use scip, or complementarity='big-m'.")
-
-
-def choice(name: str, value: str, allowed: tuple[str, ...]) -> None:
-    if value not in allowed:
-        raise InputError(f"Unknown {name} {value!r}; choose {' or '.join(allowed)}")

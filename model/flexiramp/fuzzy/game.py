@@ -10,7 +10,7 @@ import numpy as np
 from flexiramp import check
 from flexiramp.arrays import Floats
 from flexiramp.case import Case
-from flexiramp.errors import InputError
+from flexiramp.errors import InputError, choice
 from flexiramp.fuzzy import goals as named
 from flexiramp.fuzzy.goals import Goal, standard_goals, with_paper_ends
 from flexiramp.fuzzy.payoff import with_payoff_ends
@@ -44,8 +44,8 @@ def run_fuzzy(
     join the standard ones. `time_limit` is in seconds, for each integer or nonlinear solve.
     """
     reading = find_reading(reading)
-    if formulation not in (None, *FORMULATIONS):
-        raise InputError(f"Unknown formulation {formulation!r}; choose {' or '.join(FORMULATIONS)}")
+    if formulation is not None:
+        choice("formulation", formulation, FORMULATIONS)
     if not time_limit > 0:
         raise InputError(f"The time limit must be above 0 seconds, not {time_limit:g}")
     table = _Table(case, reading, _checked_shapes(case, reading, shapes or {}, goals), goals, time_limit)
@@ -117,7 +117,7 @@ class _Table:
 
     def play(self, number: int, progress: Progress) -> Round:
         started = time.perf_counter()
-        posed, names, previous = self._pose()
+        posed, names = self._pose()
         if self.solved is None or not posed.same_as(self.solved[0]):
             ranged = [goal for goal in with_payoff_ends(posed, progress) if goal.has_range]
             problem = dataclasses.replace(posed, goals=tuple(ranged))
@@ -128,7 +128,7 @@ class _Table:
             problem.bands,
             agreed.offers,
             agreed.plan,
-            previous,
+            posed.previous,
             problem.goals,
             problem.price_shape,
             agreed.satisfaction,
@@ -152,8 +152,8 @@ class _Table:
 
         return clear(self.case, offers, model=build_model(self.case, offers, binaries=True))
 
-    def _pose(self) -> tuple[Problem, list[str], Floats]:
-        """This round's problem before the payoff table, the names of all goals, and the previous dispatch."""
+    def _pose(self) -> tuple[Problem, list[str]]:
+        """This round's problem before the payoff table, and the names of all goals."""
         case, reading = self.case, self.reading
         if self.reference is None:
             self.reference = opening_price(case)
@@ -177,7 +177,7 @@ class _Table:
         problem = Problem(case, bands, tuple(goals), price_shape, reading.tie_break, previous, self.at_floor.dispatch)
         # A constant has no range in a payoff table, but against given ends it is a membership like any other.
         kept = [goal for goal in goals if goal.best is not None or not problem.is_constant(goal)]
-        return dataclasses.replace(problem, goals=tuple(kept)), [goal.name for goal in goals], previous
+        return dataclasses.replace(problem, goals=tuple(kept)), [goal.name for goal in goals]
 
     def _solve(self, problem: Problem, progress: Progress) -> Compromise:
         obstacle = why_not_reducible(problem)

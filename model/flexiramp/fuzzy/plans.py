@@ -6,8 +6,6 @@ Given a dispatch, an owner's prices matter to the goals only through its revenue
 
 from __future__ import annotations
 
-from typing import Literal
-
 import numpy as np
 from scipy import sparse
 
@@ -169,10 +167,10 @@ class Plans(Space):
     def relax(self) -> None:
         self._bound_revenue(self.chord(self.bands.cap), self.case.lowest)
 
-    def restrict(self, x: Floats, side: Literal[1, -1] = 1) -> bool:
-        """Value changes of output at the cap of the block just above (or below) `x`. False if that is no change."""
+    def restrict(self, x: Floats) -> bool:
+        """Value changes of output at the cap of the block just above `x`. False if that is no change."""
         case, output, before = self.case, self.output(x), self._ceiling[0]
-        probe = np.minimum(output + side * 1e-6, case.highest - 1e-6)
+        probe = np.minimum(output + 1e-6, case.highest - 1e-6)
         reached = (case.block_start <= probe[:, case.block_unit]) | (case.block_rank == 0)
         slope = np.maximum.reduceat(np.where(reached, self.bands.cap, -np.inf), np.flatnonzero(case.block_rank == 0), 1)
         self._bound_revenue(slope[:, case.block_unit], output)

@@ -14,6 +14,7 @@ from flexiramp.fuzzy.problem import PROOF, Compromise, Problem
 from flexiramp.fuzzy.tie_break import Pareto, cheapest
 from flexiramp.market import Bands, Dispatch, Offers
 from flexiramp.market.model import VARIABLES, Model, load_dispatch, load_offers, values_of
+from flexiramp.market.offers import raised_to_rise
 from flexiramp.progress import Progress
 from flexiramp.solvers import NoSolutionInTime, Outcome, ReportedInfeasible, solve
 
@@ -119,9 +120,7 @@ def _finish(m: Model, problem: Problem, level: float) -> tuple[Offers, Dispatch,
     least = bands.at(problem.price_shape.progress(level))
     price = values_of(case, "block", m.price)
     price = np.where(price < least + 1e-4 + 10 * _HOLD * (least - bands.floor), least, np.minimum(price, bands.cap))
-    for rank in range(1, int(case.block_count.max())):
-        blocks = np.flatnonzero(case.block_rank == rank)
-        price[:, blocks] = np.maximum(price[:, blocks], price[:, blocks - 1])
+    price = raised_to_rise(case, price)
     share = np.divide(price - bands.floor, bands.width, out=np.ones(price.shape), where=bands.width > 0)
     most = problem.price_shape.degree(float(share.min()))
 

@@ -79,6 +79,24 @@ def falls(case: Case, price: Floats) -> Flags:
     return (case.block_rank > 0) & (price < np.roll(price, 1, axis=1) - 1e-9)
 
 
+def never_falling(case: Case, price: Floats) -> Floats:
+    """Each block's price lowered to that of its unit's later blocks."""
+    price = price.copy()
+    for rank in range(int(case.block_count.max()) - 1, 0, -1):
+        blocks = np.flatnonzero(case.block_rank == rank)
+        price[..., blocks - 1] = np.minimum(price[..., blocks - 1], price[..., blocks])
+    return price
+
+
+def raised_to_rise(case: Case, price: Floats) -> Floats:
+    """Each block's price raised to that of its unit's earlier blocks."""
+    price = price.copy()
+    for rank in range(1, int(case.block_count.max())):
+        blocks = np.flatnonzero(case.block_rank == rank)
+        price[..., blocks] = np.maximum(price[..., blocks], price[..., blocks - 1])
+    return price
+
+
 @dataclass(frozen=True, eq=False)
 class Bands:
     """The lowest and highest price allowed for each hour and block. Neither falls from block to block."""
@@ -103,12 +121,7 @@ def price_bands(case: Case, reference: Floats) -> Bands:
     """
     width = np.maximum(np.broadcast_to(reference, case.bus_demand.shape), 0.0)[:, case.bus[case.block_unit]]
     floor = case.cost_price + np.where(case.has_price, 0.0, case.block_rank * width)
-    cap = floor + width
-    later = [np.flatnonzero(case.block_rank == rank) for rank in range(1, int(case.block_count.max()))]
-    for blocks in later:
-        floor[:, blocks] = np.maximum(floor[:, blocks], floor[:, blocks - 1])
-    for blocks in reversed(later):
-        cap[:, blocks - 1] = np.minimum(cap[:, blocks - 1], cap[:, blocks])
+    floor, cap = raised_to_rise(case, floor), never_falling(case, floor + width)
     for hour, block in np.argwhere(floor > cap + 1e-9)[:1]:
         raise InputError(
             f"Unit {case.units[case.block_unit[block]]!r}, hour {hour + 1}: its block prices fall by more than the "

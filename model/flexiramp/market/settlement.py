@@ -7,7 +7,7 @@ import numpy as np
 
 from flexiramp.arrays import Floats, finite
 from flexiramp.case import Case
-from flexiramp.errors import InputError
+from flexiramp.errors import choice
 from flexiramp.market.offers import Offers
 from flexiramp.market.outcome import Clearing, Dispatch
 
@@ -84,8 +84,7 @@ class Settlement:
 
 def settle(clearing: Clearing, rule: Rule = "pay-as-bid") -> Settlement:
     """Pay energy and reserve at their offers or at the clearing prices. Ramp and flexiramp always get the latter."""
-    if rule not in RULES:
-        raise InputError(f"Unknown settlement {rule!r}; choose {' or '.join(RULES)}")
+    choice("settlement", rule, RULES)
     case, offers, got, price = clearing.case, clearing.offers, clearing.dispatch, clearing.prices
     up, down = finite(offers.ramp_up), finite(offers.ramp_down)
     ramp = price.ramp_up * up + price.ramp_down * down

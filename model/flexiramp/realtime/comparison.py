@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flexiramp.case.doubts import NO_VARIABLE_UNIT
+from flexiramp.intervals import Estimate, mean_of
 from flexiramp.market import Clearing, clear
 from flexiramp.progress import Progress, silent
-from flexiramp.realtime.intervals import Estimate, mean_of
 from flexiramp.realtime.options import RealTimeOptions
 from flexiramp.realtime.scenarios import Scenarios, draw_scenarios
 from flexiramp.realtime.simulation import MEASURES, Day, Simulation, check_day_ahead, simulate

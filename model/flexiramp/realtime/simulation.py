@@ -9,11 +9,11 @@ import numpy as np
 from flexiramp import check
 from flexiramp.arrays import Flags, Floats
 from flexiramp.errors import InputError
+from flexiramp.intervals import Estimate, chance_of, mean_of
 from flexiramp.market import Clearing, Dispatch, Prices, Settlement, fuel_cost, settle
 from flexiramp.market.offers import falls
 from flexiramp.market.settlement import iso_cost
 from flexiramp.progress import Progress, silent
-from flexiramp.realtime.intervals import Estimate, chance_of, mean_of
 from flexiramp.realtime.options import RealTimeOptions
 from flexiramp.realtime.rolling import Plan, roll
 from flexiramp.realtime.scenarios import Scenarios

@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from flexiramp.arrays import Floats
+from flexiramp.intervals import chance_of, mean_of
 from flexiramp.study.design import Study
 from flexiramp.study.methods import MEASURES, ROUND_COSTS
 
@@ -18,27 +18,19 @@ CONFIDENCE = 0.95
 TIE = 1e-6
 """Two values are tied when they differ by less than this share of the larger, or than this amount."""
 
-_TAIL = (1 - CONFIDENCE) / 2
-
 
 def mean_interval(values: Floats) -> tuple[float | None, float | None, float | None]:
     """The mean and its Student's t interval, as far as they exist."""
     if not len(values) or not np.isfinite(values).all():
         return None, None, None
-    mean = float(values.mean())
-    if len(values) < 2:
-        return mean, None, None
-    half = float(special.stdtrit(len(values) - 1, 1 - _TAIL) * values.std(ddof=1) / np.sqrt(len(values)))
-    return mean, mean - half, mean + half
+    return astuple(mean_of(values, CONFIDENCE))
 
 
 def share_interval(count: int, total: int) -> tuple[float | None, float | None, float | None]:
     """The share and its exact (Clopper-Pearson) interval, as far as they exist."""
-    if total < 2:
-        return count / total if total else None, None, None
-    low = special.betaincinv(count, total - count + 1, _TAIL) if count else 0.0
-    high = special.betaincinv(count + 1, total - count, 1 - _TAIL) if count < total else 1.0
-    return count / total, float(low), float(high)
+    if not total:
+        return None, None, None
+    return astuple(chance_of((np.arange(total) < count).astype(float), CONFIDENCE))
 
 
 @dataclass(frozen=True, eq=False)

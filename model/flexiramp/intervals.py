@@ -1,4 +1,4 @@
-"""Means over the simulated days, with confidence intervals."""
+"""Means and shares of a sample, with confidence intervals."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from flexiramp.arrays import Floats
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean and its interval. One day gives no interval."""
+    """A mean and its interval. One value gives no interval."""
 
     mean: float
     low: float | None = None
@@ -27,7 +27,7 @@ def mean_of(values: Floats, confidence: float) -> Estimate:
 
 
 def chance_of(happened: Floats, confidence: float) -> Estimate:
-    """The exact binomial (Clopper-Pearson) interval, which has width even when no day had the event."""
+    """The exact binomial (Clopper-Pearson) interval, which has width even when the event never happened."""
     times, count, tail = int(np.sum(happened)), len(happened), (1 - confidence) / 2
     if count == 1:
         return Estimate(float(times))
