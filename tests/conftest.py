@@ -10,7 +10,7 @@ def public_data(request):
     """The folder with pglib-uc/, pglib-opf/ and rts-gmlc/, which are not part of the project."""
     folder = Path(request.config.getoption("--public-data"))
     if not folder.is_dir():
-        pytest.skip("the public data sets are not part of the project; name their folder with --public-data")
+        pytest.skip("the public data sets are not part of the project; name them with --public-data=FOLDER")
     return folder
 
 

@@ -226,6 +226,10 @@ def test_sos1_is_refused_by_solvers_that_would_ignore_it(install, name):
 def impatient(monkeypatch):
     monkeypatch.setattr(coin, "SECONDS_OF_GRACE", 0)
     monkeypatch.setattr(process, "SECONDS_TO_WIND_UP", 0.5)
+    # A background job ignores SIGINT. The stand-in would inherit that, and a shell cannot trap an ignored signal.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, usual)
 
 
 @pytest.mark.usefixtures("impatient")
